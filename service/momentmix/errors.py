@@ -1,0 +1,37 @@
+"""The exception tree. Every message names the cause and, where there is one, the remedy."""
+
+
+class MomentmixError(Exception):
+    """The base of every error that momentmix raises on purpose."""
+
+
+class InvalidInput(MomentmixError, ValueError):
+    """The input cannot be used as it is."""
+
+
+class TooLarge(InvalidInput):
+    """The input is past a stated size limit."""
+
+
+class Incompatible(InvalidInput):
+    """Two sketches cannot be merged, or a sketch comes from a newer release."""
+
+
+class NotEnoughData(MomentmixError, ValueError):
+    """There are too few rows for the question asked."""
+
+
+class NotFound(MomentmixError, LookupError):
+    """There is no such stream."""
+
+
+class Conflict(MomentmixError):
+    """The stream exists with another kind or other settings."""
+
+
+class Backlogged(MomentmixError):
+    """The stream's log is at its cap. The same request will succeed later."""
+
+
+class Unavailable(MomentmixError):
+    """The store or the service cannot be reached, or is full. The same request may succeed later."""

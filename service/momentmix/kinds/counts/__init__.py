@@ -1,0 +1,1 @@
+"""Mixtures of binomials: the k-coin model."""

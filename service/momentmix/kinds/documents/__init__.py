@@ -1,0 +1,1 @@
+"""Mixtures of topics, one topic a document."""

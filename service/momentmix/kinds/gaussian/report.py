@@ -1,0 +1,36 @@
+"""The reply for a Gaussian stream."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from momentmix.kinds.report import Component, Reply, Report
+from momentmix.kinds.settings import CovarianceType
+
+
+class GaussianComponent(Component):
+    weight_se: float | None = Field(description="Null for `method=prony`, as is `mean_se`.")
+    mean: list[float]
+    mean_se: list[float] | None
+    covariance: list[list[float]]
+
+
+class GaussianFit(Reply):
+    """How well the mixture explains the rows."""
+
+    log_likelihood: float = Field(description="The mean log-density of a row, in the sender's units.")
+    misfit: float = Field(
+        description="How far the rows are from the mixture, beyond sampling noise: 0 is a perfect fit."
+    )
+
+
+class GaussianReport(Report):
+    """A mixture of Gaussians."""
+
+    kind: Literal["gaussian"] = "gaussian"
+    columns: list[str]
+    covariance_type: CovarianceType
+    covered: float = Field(description="The weight of the rows that the projected moments cover.")
+    set_aside: float = Field(description="The weight of the glitches: in `count`, but in no component.")
+    fit: GaussianFit
+    components: list[GaussianComponent]

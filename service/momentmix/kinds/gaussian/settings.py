@@ -1,0 +1,65 @@
+"""The settings of a Gaussian stream."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from momentmix.arrays import Floats
+from momentmix.errors import InvalidInput
+from momentmix.kinds.settings import TableSettings
+from momentmix.limits import MAX_COLUMNS, MAX_MAGNITUDE
+
+ROUNDING = 1e-6  # How far a declared correlation matrix may be from symmetric and positive, as typed.
+
+
+class GaussianSettings(TableSettings):
+    """A mixture of Gaussians over numeric columns."""
+
+    kind: Literal["gaussian"] = "gaussian"
+    covariance: float | tuple[tuple[float, ...], ...] | None = Field(
+        default=None,
+        description="The components' common covariance, if it is known: a matrix, or one variance.",
+    )
+
+    @property
+    def width(self) -> int | None:
+        """The number of columns, where the settings fix it."""
+        if isinstance(self.covariance, tuple):
+            return len(self.covariance)
+        return len(self.columns) if self.columns else None
+
+    def covariance_matrix(self, width: int) -> Floats | None:
+        if self.covariance is None:
+            return None
+        matrix = np.array(self.covariance)
+        return (matrix + matrix.T) / 2 if matrix.ndim else matrix * np.eye(width)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.width or 0) > MAX_COLUMNS:
+            raise InvalidInput(f"A stream has at most {MAX_COLUMNS} columns.")
+        if self.columns and len({name.casefold() for name in self.columns}) < len(self.columns):
+            raise InvalidInput("columns names a column twice. Letter case does not tell columns apart.")
+        if self.columns and self.width != len(self.columns):
+            raise InvalidInput(f"covariance needs a row for each of the {len(self.columns)} columns.")
+        if self.covariance is not None:
+            _check_covariance(
+                self.covariance if isinstance(self.covariance, tuple) else ((self.covariance,),)
+            )
+        return self
+
+
+def _check_covariance(rows: tuple[tuple[float, ...], ...]) -> None:
+    if not rows or any(len(row) != len(rows) for row in rows):
+        raise InvalidInput("covariance must be one variance or a square matrix.")
+    matrix = np.array(rows)
+    if (matrix.diagonal() < 0).any() or np.abs(matrix).max() > MAX_MAGNITUDE:
+        raise InvalidInput(f"A variance in covariance must lie between 0 and {MAX_MAGNITUDE:g}.")
+    scale = np.sqrt(matrix.diagonal())
+    bound = np.outer(scale, scale)
+    if (np.abs(matrix - matrix.T) > ROUNDING * bound).any():
+        raise InvalidInput("covariance must be symmetric.")
+    bounded = (np.abs(matrix) <= (1 + ROUNDING) * bound).all()
+    if not bounded or np.linalg.eigvalsh(matrix / np.where(bound > 0, bound, 1))[0] < -ROUNDING * len(rows):
+        raise InvalidInput("covariance must be positive semi-definite: no direction has a negative variance.")

@@ -1,0 +1,109 @@
+"""What the store, the API and the library know about a kind of stream.
+
+Batches, sketches and mixtures are immutable, so threads and caches can share them.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol, Self
+
+from momentmix.arrays import Floats, Ints
+from momentmix.kinds.report import MomentsReport, Report
+from momentmix.kinds.settings import Query, Settings
+from momentmix.kinds.table import Intake, Table
+from momentmix.sketch.blob import State
+
+Columns = tuple[str, ...] | None
+Words = int | Literal["all"]
+
+
+class Batch(Protocol):
+    """Usable rows."""
+
+    @property
+    def weights(self) -> Floats: ...
+
+    def __len__(self) -> int: ...
+
+    def take(self, index: Ints) -> Self: ...
+
+    @classmethod
+    def concatenate(cls, batches: Sequence[Self]) -> Self: ...
+
+    def to_state(self) -> State: ...
+
+
+class Summary(Protocol):
+    """What a time bucket keeps of its rows."""
+
+    @property
+    def count(self) -> float:
+        """The total weight of the rows."""
+
+    def merge(self, other: Self) -> Self:
+        """The summary of both sets of rows. Raises `Incompatible`, saying how to build one that fits."""
+
+    def to_state(self) -> State: ...
+
+
+class Mixture(Protocol):
+    """A recovered mixture. Its components come heaviest first."""
+
+    @property
+    def weights(self) -> Floats: ...
+
+    def report(self, ids: Sequence[int], words: Words = 20) -> Report: ...
+
+    def predict(self, batch: Any) -> tuple[Floats, Floats]:
+        """Each row's probability of each component (n, k), and its log-density (n,). All finite."""
+
+    def explain(self, summary: Any) -> tuple[Floats, float]:
+        """Each component's share (k,) of a summary's rows, and how badly the mixture explains them.
+
+        The second is the rows' shortfall in log-density from what their components lead one to expect,
+        on a scale where about 0 is as expected and above 1 deserves a flag.
+        """
+
+    def signatures(self) -> list[Any]:
+        """A small JSON value for each component, by which a later mixture can recognise it."""
+
+    def distances(self, signatures: Sequence[Any]) -> Floats:
+        """(k, len(signatures)), from 0 for the same component to 1 for an unrelated one."""
+
+
+class Sketch(Summary, Protocol):
+    """Everything that a stream keeps of all its rows."""
+
+    @property
+    def additive(self) -> bool:
+        """Whether `merge(reduce(batch))` can stand in for `update(batch)`, now and after later updates."""
+
+    def update(self, batch: Any) -> Self: ...
+
+    def reduce(self, batch: Any) -> Summary:
+        """The summary of that batch alone, laid out so that it merges with this sketch's other summaries."""
+
+    def recover(self, query: Query, period: Any = None) -> Mixture:
+        """The mixture of all rows, or of the rows of `period`, a summary. Deterministic."""
+
+    def moments(self) -> MomentsReport: ...
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One kind of stream. Each `load_*` checks a state as input, and raises `InvalidInput` on a bad one."""
+
+    name: str
+    route: str
+    """The last part of the ingest route, and the key of the rows in a JSON body."""
+    settings: type[Settings]
+    report: type[Report]
+    read: Callable[[Table, Any, Columns], Intake[Any]]
+    """The usable rows, given the settings and the columns that the stream's first batch fixed, if any."""
+    empty: Callable[[Any, Columns], Sketch]
+    """The sketch of no rows, given the settings and the columns."""
+    load_batch: Callable[[State], Batch]
+    load_sketch: Callable[[State, Any, Columns], Sketch]
+    load_summary: Callable[[State, Any, Columns], Summary]
+    block_rows: int = 1
+    """Fewer rows than this wait in the log, because they are not worth rewriting the sketch for."""

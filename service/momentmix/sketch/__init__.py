@@ -1,0 +1,1 @@
+"""Mergeable summaries of rows. Each is immutable: `merge` returns a new one."""

@@ -1,0 +1,1 @@
+"""The loop that folds logs and retires time buckets."""
