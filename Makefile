@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+# The tests and the benchmarks start `momentmix` and other tools by name.
+ACTIVATED := PATH="$(abspath $(BIN)):$$PATH"
+
+.PHONY: run test lint bench constraints
+
+# Flags go in ARGS: make run ARGS="--port 8080"
+run: $(VENV)/has-runtime
+	@exec $(BIN)/momentmix serve --demo $(ARGS)
+
+test: $(VENV)/has-test
+	$(ACTIVATED) $(BIN)/pytest -n 2 $(ARGS)
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/hadolint Dockerfile
+
+bench: $(VENV)/has-bench
+	$(ACTIVATED) $(BIN)/python -m benchmarks $(ARGS)
+
+# Keeps the pins that still fit. ARGS=--upgrade moves them all to the newest.
+constraints: $(VENV)/pyvenv.cfg
+	$(INSTALL) uv
+	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
+		--fork-strategy fewest --no-annotate --custom-compile-command "make constraints" \
+		--output-file constraints.txt $(ARGS)
+
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("momentmix needs Python 3.11 or newer. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+
+$(VENV)/has-runtime: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	$(INSTALL) --constraint constraints.txt --editable .
+	@touch $@
+
+$(VENV)/has-%: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	$(INSTALL) --constraint constraints.txt --editable ".[$*]"
+	@touch $@
