@@ -1,0 +1,106 @@
+"""Discrete distributions, the transportation distance between them, and the repair of negative weights."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from momentmix.arrays import Floats
+from momentmix.errors import InvalidInput
+
+_TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": False}
+
+
+class Spikes(NamedTuple):
+    """A distribution on k points."""
+
+    locations: Floats
+    """(k, d)."""
+    weights: Floats
+    """(k,), summing to 1."""
+
+
+def transport_distance(first: Spikes, second: Spikes, norm: Literal[1, 2] = 1) -> float:
+    """The least cost of moving one distribution onto the other, with distances in the L1 or L2 norm.
+
+    Weights may be negative, as long as each side's sum to 1.
+    """
+    sides = [(np.asarray(x, float), np.asarray(w, float)) for x, w in (first, second)]
+    if not all(w.ndim == 1 and x.shape[:1] == w.shape and abs(w.sum() - 1) < 1e-6 for x, w in sides):
+        raise InvalidInput("Each distribution needs one weight for each location, and weights that sum to 1.")
+    left, right = (x.reshape(len(x), -1) for x, _ in sides)
+    if left.shape[1] != right.shape[1] or not (np.isfinite(left).all() and np.isfinite(right).all()):
+        raise InvalidInput("The two distributions need finite locations of the same dimension.")
+    points = np.vstack([left, right])
+    excess = np.concatenate([sides[0][1] / sides[0][1].sum(), -sides[1][1] / sides[1][1].sum()])
+    costs = np.linalg.norm(points[excess < 0, None] - points[excess > 0], ord=norm, axis=-1)
+    return float((costs * _cheapest_plan(costs, -excess[excess < 0], excess[excess > 0])).sum())
+
+
+def repair_weights(locations: Floats, weights: Floats) -> Floats:
+    """The nearest true distributions on the same locations (b, k, d), for signed weights (b, k) summing to 1.
+
+    Each negative weight is filled from the positive ones at the least L1 cost.
+    """
+    if weights.min() >= 0:
+        return weights
+    demand, supply = np.maximum(-weights, 0), np.maximum(weights, 0)
+    costs = np.abs(locations[:, :, None] - locations[:, None]).sum(axis=-1)
+    # Let each hole draw on its nearest supplies as if it were alone. If none is overdrawn, that is optimal.
+    order = costs.argsort(axis=-1)
+    offered = np.take_along_axis(supply[:, None], order, axis=-1)
+    plan = np.empty_like(costs)
+    np.put_along_axis(
+        plan, order, np.clip(demand[..., None] - (offered.cumsum(-1) - offered), 0, offered), -1
+    )
+    left = supply - plan.sum(axis=1)
+    for b in np.flatnonzero(left.min(axis=1) < 0):
+        left[b] = _supply_left(costs[b], demand[b], supply[b])
+    left = np.where(left.sum(axis=1, keepdims=True) > 0, left, supply)
+    repaired: Floats = left / left.sum(axis=1, keepdims=True)
+    return repaired
+
+
+def _supply_left(costs: Floats, demand: Floats, supply: Floats) -> Floats:
+    """What remains of each supply after the cheapest plan, by successive shortest paths.
+
+    At these sizes plain lists finish before a linear program is set up.
+    """
+    holes, sources = np.flatnonzero(demand).tolist(), np.flatnonzero(supply).tolist()
+    cost, needed, left = costs.tolist(), demand.tolist(), supply.tolist()
+    drawn = {(hole, source): 0.0 for hole in holes for source in sources}
+    for start in holes:
+        while needed[start] > 0 and any(left):
+            # Bellman-Ford. A path goes on from a source to a hole that can give its draw on it back.
+            paths = {source: (cost[start][source], [start, source]) for source in sources}
+            for _ in holes:
+                for (hole, via), amount in drawn.items():
+                    length, path = paths[via]
+                    for source in sources if amount > 0 and hole not in path else ():
+                        detour = length - cost[hole][via] + cost[hole][source]
+                        if detour < paths[source][0] and source not in path:
+                            paths[source] = (detour, [*path, hole, source])
+            path = min(paths[source] for source in sources if left[source] > 0)[1]
+            returned = list(zip(path[2::2], path[1::2], strict=False))
+            amount = min(needed[start], left[path[-1]], *(drawn[edge] for edge in returned))
+            for edge in zip(path[::2], path[1::2], strict=True):
+                drawn[edge] += amount
+            for edge in returned:
+                drawn[edge] -= amount
+            needed[start] -= amount
+            left[path[-1]] -= amount
+    return np.array(left)
+
+
+def _cheapest_plan(costs: Floats, demand: Floats, supply: Floats) -> Floats:
+    holes, sources = costs.shape
+    plan = linprog(
+        costs.ravel() / (costs.max() or 1),
+        A_eq=sparse.kron(sparse.eye(holes), np.ones((1, sources))),
+        b_eq=demand,
+        A_ub=sparse.kron(np.ones((1, holes)), sparse.eye(sources)),
+        b_ub=supply * (1 + 1e-12),  # The two totals agree only to rounding.
+        options=_TIGHT,  # type: ignore[call-overload]
+    )
+    return np.asarray(plan.x).reshape(costs.shape)
