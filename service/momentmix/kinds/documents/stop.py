@@ -1,0 +1,72 @@
+"""Stop words, and which of them apply to a document."""
+
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import regex
+import stopwords
+import stopwordsiso
+from scipy.sparse import csr_array
+
+from momentmix.arrays import Bools
+
+StopWords = str | tuple[str, ...]
+"""`auto`, `none`, a language code, or the words themselves."""
+
+LANGUAGES = tuple(sorted(stopwordsiso.langs()))
+# The languages that `auto` tells apart. The first wins a tie.
+_MAJOR = (
+    "en es fr de pt it nl pl tr id sv da no fi cs ro hu ru uk el ar fa ur he hi bn mr gu th zh ja ko".split()
+)  # noqa: SIM905
+# stopwords-iso lists "computer", "research", "война" and "россия", so these two come from shorter lists.
+_SHORTER = ("en", "ru")
+_HEAD_START = 1  # Of English, in stop words: "war in Europe" has two German ones and one English.
+_IGNORABLE = regex.compile(r"\p{Default_Ignorable_Code_Point}")
+_LATIN = regex.compile(r"\p{Latin}")
+
+
+def normalise(text: str) -> str:
+    """The text in one Unicode form and one case, without invisible characters."""
+    if text.isascii():
+        return text.lower()
+    text = _IGNORABLE.sub("", text.replace("\u200b", " "))
+    text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
+    return text.replace("’", "'").replace("i\u0307", "i")  # Folding leaves Turkish İ with a second dot.
+
+
+@dataclass(frozen=True, eq=False)
+class StopList:
+    always: frozenset[str]
+    by_language: dict[str, Bools]
+    """Words that count only in a document of their language, such as "die": a flag for each of `_MAJOR`."""
+
+    def applies(self, words: list[str], counts: csr_array) -> Bools:
+        """For each stored entry of `counts` (documents, words), whether it is a stop word there."""
+        always = np.fromiter(map(self.always.__contains__, words), bool, len(words))
+        listed = np.flatnonzero(np.fromiter(map(self.by_language.__contains__, words), bool, len(words)))
+        flags = np.zeros((len(words), len(_MAJOR)), bool)
+        if len(listed):
+            flags[listed] = [self.by_language[words[j]] for j in listed]
+        votes = counts[:, listed].sign() @ flags[listed].astype(float)
+        votes[:, 0] += _HEAD_START
+        language = np.repeat(votes.argmax(axis=1), np.diff(counts.indptr))
+        stopped: Bools = always[counts.indices] | flags[counts.indices, language]
+        return stopped
+
+
+@lru_cache(maxsize=64)
+def stop_list(choice: StopWords) -> StopList:
+    if choice != "auto":
+        words = () if choice == "none" else _listed(choice) if isinstance(choice, str) else choice
+        return StopList(frozenset(normalise(word).strip() for word in words), {})
+    lists = [stop_list(language).always for language in _MAJOR]
+    every = frozenset().union(*lists)
+    latin = {word: np.array([word in words for words in lists]) for word in every if _LATIN.search(word)}
+    return StopList(every.difference(latin), latin)
+
+
+def _listed(language: str) -> set[str]:
+    words = stopwordsiso.stopwords(language)
+    return words.intersection(stopwords.get_stopwords(language)) if language in _SHORTER else words
