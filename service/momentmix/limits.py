@@ -4,6 +4,7 @@ MAX_COMPONENTS = 32  # The largest k of a refined recovery.
 MAX_PRONY_COMPONENTS = 12  # Moments of degree 23 are the last that float64 sums resolve.
 MAX_COLUMNS = 1024
 MAX_ROWS = 2_000_000  # In one batch.
+MAX_VALUES = 10_000_000  # In one batch of text; bounds the memory that parsing takes.
 MAX_NESTING = 32  # Of JSON arrays and objects.
 MAX_NAME_LENGTH = 256  # Of a column or field, in characters.
 MAX_TOKEN_LENGTH = 256  # In characters.

@@ -45,6 +45,7 @@ class Settings(BaseModel):
         description="The largest k for `method=prony`. Moments are kept to degree 2·max_components−1.",
     )
     time_column: Name | None = Field(default=None, description="The column that holds each row's time.")
+    weight_column: Name | None = Field(default=None, description="The column that holds each row's weight.")
     bucket: Duration = Field(default="1h", description="The length of the finest time bucket.")
     max_buckets: int = Field(
         default=160, ge=2, le=2000, description="Past this many time buckets, older ones are coarsened."

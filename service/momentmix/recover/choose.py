@@ -33,7 +33,8 @@ def choose_k(
     """The chosen trial and all that were tried, calling `fit(k, trial before)` for k = 1, 2, ...
 
     A larger k must lower BIC, and each component it adds must raise the mean log-likelihood by
-    `min_gain(best so far)`. BIC alone keeps adding components to a long stream, since no real one follows the model.
+    `min_gain(best so far)`. BIC alone keeps adding components to a long stream, since no real one
+    follows the model.
     """
     best = fit(1, None)
     trials = [best]

@@ -32,7 +32,7 @@ class GaussianSettings(TableSettings):
     def covariance_matrix(self, width: int) -> Floats | None:
         if self.covariance is None:
             return None
-        matrix = np.array(self.covariance)
+        matrix: Floats = np.array(self.covariance)
         return (matrix + matrix.T) / 2 if matrix.ndim else matrix * np.eye(width)
 
     @model_validator(mode="after")
