@@ -1,0 +1,21 @@
+"""The counts kind."""
+
+from momentmix.kinds.counts.read import read
+from momentmix.kinds.counts.report import CountsReport
+from momentmix.kinds.counts.settings import CountsSettings
+from momentmix.kinds.counts.sketch import CountsSketch
+from momentmix.kinds.protocol import Kind
+from momentmix.kinds.rows import Rows
+
+KIND = Kind(
+    name="counts",
+    route="counts",
+    settings=CountsSettings,
+    report=CountsReport,
+    read=read,
+    empty=CountsSketch.empty,
+    load_batch=Rows.from_state,
+    load_sketch=CountsSketch.from_state,
+    load_summary=CountsSketch.from_state,
+    block_rows=256,
+)
