@@ -1,0 +1,9 @@
+"""From bytes to a `Table`: `parse` for a request body, `read_file` for a file or pipe, and `encode` back."""
+
+from momentmix.formats.body import parse
+from momentmix.formats.choice import MEDIA_TYPES
+from momentmix.formats.envelope import encode
+from momentmix.formats.files import guess_route, read_file
+from momentmix.formats.reading import Reading
+
+__all__ = ["MEDIA_TYPES", "Reading", "encode", "guess_route", "parse", "read_file"]

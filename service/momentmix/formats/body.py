@@ -1,0 +1,44 @@
+"""A request body, read whole."""
+
+from dataclasses import replace
+
+from momentmix.errors import TooLarge
+from momentmix.formats import choice, npy
+from momentmix.formats.compression import Inflater, is_compressed
+from momentmix.formats.decoding import Decoder
+from momentmix.formats.reading import AUTOMATIC, DOCUMENTS, MAX_BYTES, Reading, check_rows
+from momentmix.kinds.table import Table
+
+
+def parse(
+    body: bytes,
+    *,
+    route: str,
+    content_type: str | None = None,
+    reading: Reading = AUTOMATIC,
+    max_bytes: int = MAX_BYTES,
+) -> Table:
+    """The rows of a body sent to an ingest route. It may be compressed, and inflate to `max_bytes`."""
+    for _ in range(2):  # A .gz file, compressed again on its way.
+        if is_compressed(body):
+            body = _inflate(body, max_bytes)
+    hint, charset = choice.from_content_type(content_type)
+    if (reading.format or hint) == "npy" or body.startswith(npy.MAGIC):
+        return npy.read_body(body, reading)
+    decoder = Decoder(reading.encoding, charset)
+    text = decoder.feed(body, final=True)
+    if route != DOCUMENTS or (reading.format or hint):
+        text = choice.unfence(text)
+    table = choice.reader(reading.format or choice.sniff(text, route, hint), route, reading).feed(text, "end")
+    check_rows(len(table))
+    return replace(table, warnings=decoder.warnings + table.warnings) if decoder.warnings else table
+
+
+def _inflate(body: bytes, max_bytes: int) -> bytes:
+    inflater, pieces, size = Inflater(), [], 0
+    for piece in inflater.feed(body, 1 << 20):
+        pieces.append(piece)
+        if (size := size + len(piece)) > max_bytes:
+            raise TooLarge(f"The body inflates to more than {max_bytes:,} bytes. Send it in parts.")
+    inflater.finish()
+    return b"".join(pieces)

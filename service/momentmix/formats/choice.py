@@ -1,0 +1,102 @@
+"""Which format an input is in: by the option, else by a specific content type or suffix, else by its start."""
+
+import re
+from functools import lru_cache
+from pathlib import PurePath
+
+from momentmix.errors import InvalidInput
+from momentmix.formats import csv, form, influx, json, text
+from momentmix.formats.reading import DOCUMENTS, Format, Reader, Reading, charset
+
+MEDIA_TYPES: dict[str, Format | None] = {
+    "application/json": "json",
+    "application/x-ndjson": "jsonl",
+    "application/senml+json": "senml",
+    "text/csv": "csv",
+    "text/tab-separated-values": "csv",
+    "application/x-npy": "npy",
+    "text/html": "html",
+    "text/plain": None,
+    "application/octet-stream": None,
+}
+_ALIASES: dict[str, Format] = {
+    "application/jsonl": "jsonl",
+    "application/x-jsonlines": "jsonl",
+    "application/ndjson": "jsonl",
+    "application/sensml+json": "senml",
+    "application/xhtml+xml": "html",
+    "application/csv": "csv",
+}
+_SUFFIXES: dict[str, Format] = {
+    ".json": "json",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".jl": "jsonl",
+    ".csv": "csv",
+    ".tsv": "csv",
+    ".html": "html",
+    ".htm": "html",
+}
+_HEAD = 1 << 16  # Characters that show the format.
+_JSON_START = re.compile(
+    r'\s*(?:\{\s*(?:["}]|$)|\[\s*(?:[\[\]{"]|$|(?:-?[\d.]+(?:[eE][-+]?\d+)?|null|NaN|-?Infinity|true|false)\s*(?:[,\]]|$)))'
+)
+_FENCE = re.compile(r"\A\s*```\w*\n|(?<=\n)```\s*\Z")
+
+
+@lru_cache(maxsize=64)
+def from_content_type(content_type: str | None) -> tuple[Format | None, str | None]:
+    """The format and the charset that a Content-Type header names."""
+    media, _, parameters = (content_type or "").lower().partition(";")
+    media = media.strip()
+    if media.startswith("multipart/"):
+        raise InvalidInput(
+            "A multipart form cannot be read. Send the file as the body: curl --data-binary @FILE."
+        )
+    named = re.search(r'charset\s*=\s*"?([\w.:-]+)', parameters)
+    return MEDIA_TYPES.get(media) or _ALIASES.get(media), charset(named[1]) if named else None
+
+
+def from_name(name: str) -> Format | None:
+    return _SUFFIXES.get(PurePath(name.lower().removesuffix(".gz")).suffix)
+
+
+def unfence(piece: str) -> str:
+    """A text without the code fence that came with it from a chat or a README."""
+    return _FENCE.sub("", piece) if "```" in piece[:16] or "```" in piece[-16:] else piece
+
+
+def sniff(head: str, route: str, hint: Format | None) -> Format:
+    """A hint that the text plainly contradicts is set aside: many senders label everything alike."""
+    head = head[:_HEAD]
+    if hint in ("json", "jsonl", "senml") and (route == DOCUMENTS or _JSON_START.match(head)):
+        return hint
+    if route == DOCUMENTS:
+        if hint:
+            return hint
+        return "json" if json.starts_documents(head) else "csv" if csv.is_document_table(head) else "text"
+    if _JSON_START.match(head) or re.match(r'[^\n]*\n\{"', head):
+        return "json"
+    if hint == "html" or re.match(r"\s*<[!?a-zA-Z][^\n]*>", head):
+        return "html"
+    if influx.is_line_protocol(head):
+        return "influx"
+    if hint in ("json", "jsonl", "senml") and "\n" not in head.strip():
+        return hint
+    if hint is None and form.is_form(head):
+        return "form"
+    return "json" if hint != "csv" and head.lstrip().startswith("{") else "csv"
+
+
+def reader(name: Format, route: str, reading: Reading) -> Reader:
+    if name in ("json", "jsonl", "senml"):
+        return json.JsonReader(name, route, reading)
+    if name == "csv":
+        return csv.CsvReader(route, reading)
+    if name == "influx":
+        return influx.InfluxReader(reading)
+    if name == "form":
+        return form.FormReader(reading)
+    if route != DOCUMENTS:
+        raise InvalidInput(f"The input is text or markup, which holds no {route}. Send it as documents.")
+    return text.TextReader(by_line=name == "lines")

@@ -1,0 +1,187 @@
+"""CSV and its relatives: RFC 4180, with the delimiters, titles and footers that people's files have."""
+
+import csv
+import io
+import re
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from momentmix.arrays import Floats
+from momentmix.errors import InvalidInput, TooLarge
+from momentmix.formats.layout import HEAD_ROWS, NO_DELIMITER, Layout, find_layout, is_value, split, trimmed
+from momentmix.formats.reading import AUTOMATIC, DOCUMENTS, Reading, Then, check_held, check_size, whole_lines
+from momentmix.kinds import names
+from momentmix.kinds.sheet import MAX_WIDTH
+from momentmix.kinds.table import Reason, Table, quote
+from momentmix.limits import MAX_COLUMNS, MAX_DOCUMENT_LENGTH
+
+_HEAD = 1 << 20  # Characters in which to find the layout, besides the line that runs past them.
+_FOOTER = 5  # Rows at the end that may be totals.
+_SUMMARY = re.compile(
+    r"(?:(?:grand |sub)?total[es]?|sum(?:me|a|mary)?|gesamt|average|avg|mean|median|min(?:imum)?|max(?:imum)?"
+    r"|std(?:ev)?|count|合计|合計|итого)\W*",
+    re.IGNORECASE,
+)
+_NOT_PLAIN = re.compile(r"[^-+\d.eE,\t\n]", re.ASCII)
+
+
+def is_document_table(head: str) -> bool:
+    """Whether a text is a table under a header of short names, and not prose."""
+    lines = _lines(head)
+    try:
+        layout = find_layout(lines, AUTOMATIC, documents=True)
+    except InvalidInput:
+        return False
+    if (
+        layout is None
+        or not layout.names
+        or any(len(name) > 40 or len(name.split()) > 4 for name in layout.names)
+    ):
+        return False
+    if any(names.loose(name) in names.TEXT_FIELDS for name in layout.names):
+        return layout.width > 1 or layout.names[0] == "text"
+    rows = [row for row in split(lines[layout.skip : layout.skip + 20], layout.delimiter) if row]
+    machine_made = layout.delimiter + " " not in "".join(lines[: layout.skip])
+    return (
+        layout.width > 1
+        and machine_made
+        and sum(len(row) == layout.width for row in rows) >= max(2, 0.8 * len(rows))
+    )
+
+
+class CsvReader:
+    def __init__(self, route: str, reading: Reading) -> None:
+        self._documents = route == DOCUMENTS
+        self._reading = reading
+        self._layout: Layout | None = None
+        self._held = ""
+
+    def feed(self, text: str, then: Then) -> Table:
+        text, self._held = whole_lines(self._held + text, then)
+        if self._layout is None:
+            head = _lines(text[: text.find("\n", _HEAD) + 1 or None], 50 * HEAD_ROWS)
+            if any(
+                len(line) > MAX_WIDTH
+                and not self._documents
+                and max(map(line.count, ",;\t|")) > 2 * MAX_WIDTH
+                for line in head
+            ):
+                raise TooLarge(
+                    f"A line has over {MAX_WIDTH:,} fields. A stream has at most {MAX_COLUMNS:,} columns."
+                )
+            check_size(text, self._reading.delimiter or (",;\t|" if self._documents else ",;\t| "))
+            self._layout = find_layout(head, self._reading, documents=self._documents)
+            if self._layout is None:
+                return self._wait(text, head, then)
+            text = text[sum(map(len, head[: self._layout.skip])) :]
+        layout = self._layout
+        check_size(text, layout.delimiter + "\n", lines_are_rows=True)
+        # Semicolons are there to leave the comma free, so 1.234 may well be a thousand.
+        notation = self._reading.notation(
+            None if layout.delimiter == ";" or _has_commas(text, layout) else "point"
+        )
+        if (array := self._plain(text, layout)) is not None:
+            return Table(array, layout.names, notation=self._reading.notation(), warnings=layout.warnings)
+        rows = _fit(self._split(text, layout.delimiter, then), layout)
+        refused = {}
+        if layout.names is None:  # No header travels with these rows to say how long they should be.
+            refused = {at: Reason.WRONG_LENGTH for at, row in enumerate(rows) if len(row) != layout.width}
+        if then == "end" and not self._documents:
+            refused |= dict.fromkeys(_summaries(rows), Reason.SUMMARY_ROW)
+        return Table(rows, layout.names, notation=notation, refused=refused, warnings=layout.warnings)
+
+    def _wait(self, text: str, head: list[str], then: Then) -> Table:
+        """Hold on to a text that has no data yet."""
+        if then != "end":
+            self._held = text + self._held
+            check_held(self._held, "The text above the first row of data", "Set header or delimiter.")
+        elif text.strip():
+            hint = (
+                " If it has several lines, send it with curl's --data-binary: -d joins them."
+                if len(head) == 1
+                else ""
+            )
+            raise InvalidInput(f"The input has no rows of data below {quote(text.strip())}.{hint}")
+        return Table([])
+
+    def _plain(self, text: str, layout: Layout) -> Floats | None:
+        """The quick way, for nothing but numbers with decimal points."""
+        if (
+            self._documents
+            or self._reading.decimal == "comma"
+            or layout.delimiter not in ",\t" + NO_DELIMITER
+        ):
+            return None
+        if (
+            not text.strip()
+            or _NOT_PLAIN.search(text, 0, 4096)
+            or text.encode().translate(None, b"-+0123456789.eE,\t\n")
+        ):
+            return None
+        with suppress(ValueError):
+            array = np.loadtxt(io.StringIO(text), delimiter=layout.delimiter, ndmin=2)
+            return array if array.shape[1] == layout.width else None
+        return None
+
+    def _split(self, text: str, delimiter: str, then: Then) -> list[list[str]]:
+        """The rows. A quote that does not close properly holds to the end of its line, and no further."""
+        if '"' not in text:
+            return list(split(text.split("\n"), delimiter))
+        lines, rows, done = _lines(text), [], 0
+        reader = split(lines, delimiter, strict=True)
+        while done < len(lines):
+            try:
+                rows.append(next(reader))
+            except csv.Error as error:
+                broken = lines[done : reader.line_num]
+                if (
+                    then != "end"
+                    and "end of data" in str(error)
+                    and sum(map(len, broken)) < 2 * MAX_DOCUMENT_LENGTH
+                ):
+                    self._held = "".join(broken) + self._held
+                    break
+                rows += [next(split([line.rstrip("\n")], delimiter)) for line in broken]
+            done = reader.line_num
+        return rows
+
+
+def _has_commas(text: str, layout: Layout) -> bool:
+    """Whether any field may be a number with a comma in it."""
+    return bool(re.search(r'"[^"\n,]{0,20}\d,\d[^"\n]{0,40}"' if layout.delimiter == "," else r"\d,\d", text))
+
+
+def _lines(text: str, most: int | None = None) -> list[str]:
+    """The lines with their ends. str.splitlines would also break at form feeds and the like."""
+    return list(islice(io.StringIO(text, newline="\n"), most))
+
+
+def _fit(rows: list[list[str]], layout: Layout) -> list[list[str]]:
+    """The rows at the layout's width, where only empty fields differ, without blank rows and repeated headers."""
+    width, header, fitted = layout.width, list(layout.names or ()), []
+    for row in rows:
+        if len(row) != width or not row[0].strip():
+            filled = len(trimmed(row))
+            if not filled or (row[0].startswith("#") and len(row) != width):
+                continue
+            if filled <= width and len(row) >= layout.fewest:
+                row = (row + [""] * (width - len(row)))[:width]
+        if row != header:
+            fitted.append(row)
+    return fitted
+
+
+def _summaries(rows: list[list[str]]) -> list[int]:
+    """The last rows, if they are labelled as totals or means in a way that the data are not."""
+    found = []
+    for at in reversed(range(max(0, len(rows) - _FOOTER), len(rows))):
+        column = next((c for c, entry in enumerate(rows[at]) if _SUMMARY.fullmatch(entry.strip())), None)
+        if column is not None and not any(
+            row[column : column + 1] == [rows[at][column]] for row in rows[:at]
+        ):
+            found.append(at)
+        elif any(map(is_value, rows[at])):
+            break
+    return found

@@ -1,0 +1,169 @@
+"""The API's own JSON body, {"samples": [...], "weights": [...]}, read and written."""
+
+import io
+import json
+import struct
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice, starmap
+from typing import Annotated, Any
+
+import numpy as np
+import orjson
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from momentmix.arrays import Floats
+from momentmix.errors import InvalidInput
+from momentmix.formats.reading import AUTOMATIC, DOCUMENTS, ROUTES, Reading
+from momentmix.kinds.table import Notation, Reason, Table, quote
+from momentmix.kinds.timestamps import from_entries, zone
+
+_WRAPPERS = (
+    "metrics",
+    "data",
+    "rows",
+    "records",
+    "items",
+    "results",
+    "readings",
+)  # Other programs' keys for rows.
+_FIELDS = ("weights", "columns", "times")
+_VECTOR = (
+    4  # An object of lists up to this long is one row of vectors, such as x, y, z. Longer lists are columns.
+)
+
+
+class _Source(BaseModel):
+    """What the first reader of the rows knew beyond their values."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    notation: Notation
+    tags: frozenset[str]
+    refused: dict[int, Reason]
+    warnings: tuple[Annotated[str, Field(max_length=500)], ...] = Field(max_length=10)
+
+
+def rows_key(body: dict[str, Any], route: str) -> str | None:
+    """The key under which an object holds rows, or None if it is itself a row."""
+    if isinstance(body.get(route), (list, dict, str) if route == DOCUMENTS else (list, dict)):
+        return route
+    for other in ROUTES:
+        if isinstance(body.get(other), list) and body.keys() <= {other, *_FIELDS, "source"}:
+            raise InvalidInput(f'The body holds "{other}", but this stream takes "{route}".')
+    if body.keys() <= {route, *_FIELDS} and route in body:
+        raise InvalidInput(f'"{route}" must be a list of rows.')
+    for key in _WRAPPERS:
+        if isinstance(rows := body.get(key), list) and rows and isinstance(rows[0], dict | list):
+            return key
+    return None
+
+
+def unwrap(body: dict[str, Any], key: str, route: str, reading: Reading) -> Table:
+    rows = body[key] if isinstance(body[key], list) else [body[key]]
+    if len(body) == 1:
+        return Table(rows, notation=reading.notation())
+    weights, names, times = (_list(body, field, len(rows)) for field in _FIELDS)
+    table = Table(
+        rows,
+        None if names is None else tuple(map(str, names)),
+        weights,
+        None if times is None else from_entries(times, reading.notation()),
+        reading.notation(),
+    )
+    if key != route:
+        return table
+    known = {key, *_FIELDS}
+    if isinstance(body.get("source"), dict) and "notation" in body["source"]:
+        return _with_source(table, body["source"], reading)
+    unread = (f"The body's field {quote(name)} was not read." for name in body if name not in known)
+    return replace(table, warnings=tuple(islice(unread, 5)))
+
+
+def by_column(body: dict[str, Any], reading: Reading) -> Table | None:
+    """The table in an object of columns, as pandas writes them: {"a": [...]} or {"a": {"0": ...}}."""
+    first = next(iter(body.values()), None)
+    if not isinstance(first, list | dict) or any(
+        type(c) is not type(first) or len(c) != len(first) for c in body.values()
+    ):
+        return None
+    if isinstance(first, dict):
+        if (
+            not first
+            or not all(key[:1].isdigit() for key in first)
+            or any(c.keys() != first.keys() for c in body.values())
+        ):
+            return None
+        columns = [[column[key] for key in first] for column in body.values()]
+    elif len(first) > _VECTOR:
+        columns = list(body.values())
+    else:
+        return None
+    return Table([list(row) for row in zip(*columns, strict=True)], tuple(body), notation=reading.notation())
+
+
+def as_array(rows: list[Any]) -> Floats | None:
+    """Rows of one length that hold only numbers, as an array. They must not hold booleans, which would pass."""
+    try:
+        if type(rows[0]) is not list:
+            return np.frombuffer(struct.pack(f"{len(rows)}d", *rows)).reshape(-1, 1)
+        packed = b"".join(starmap(struct.Struct(f"{len(rows[0])}d").pack, rows))
+        return np.frombuffer(packed).reshape(len(rows), -1) if packed else None
+    except (struct.error, TypeError, IndexError, OverflowError):
+        return None
+
+
+def encode(table: Table, route: str) -> tuple[bytes, str]:
+    """A request body, and its content type, that `parse` reads as this table with no options."""
+    rows, usual = table.rows, AUTOMATIC.notation()
+    fields = dict(zip(_FIELDS, (table.weights, table.names, table.times), strict=True))
+    body: dict[str, Any] = {route: rows} | {key: value for key, value in fields.items() if value is not None}
+    numeric = isinstance(rows, np.ndarray) and rows.dtype.kind in "fiu"
+    if numeric and len(body) == 1 and not (table.refused or table.warnings):
+        np.save(file := io.BytesIO(), rows)
+        return file.getvalue(), "application/x-npy"
+    if table.notation != usual or table.tags or table.refused or table.warnings:
+        refused = {str(at): reason.value for at, reason in table.refused.items()}
+        body["source"] = {
+            "notation": table.notation._asdict(),
+            "tags": sorted(table.tags),
+            "refused": refused,
+            "warnings": table.warnings,
+        }
+    return _dumps(body), "application/json"
+
+
+def _dumps(body: dict[str, Any]) -> bytes:
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return value.astype(float).tolist() if value.dtype.kind == "f" else value.tolist()
+        return str(value)
+
+    with suppress(TypeError):  # orjson refuses huge integers, and writes infinities as null.
+        if b"null" not in (quick := orjson.dumps(body, default=plain)):
+            return quick
+    return json.dumps(body, default=plain, separators=(",", ":")).encode()
+
+
+def _list(body: dict[str, Any], field: str, rows: int) -> list[Any] | None:
+    value = body.get(field)
+    if value is not None and not isinstance(value, list):
+        raise InvalidInput(f'"{field}" must be a list, not {quote(value)}.')
+    if value is not None and field != "columns" and len(value) != rows:
+        raise InvalidInput(f"There are {len(value):,} {field} for {rows:,} rows. Give one for each.")
+    return value
+
+
+def _with_source(table: Table, raw: dict[str, Any], reading: Reading) -> Table:
+    try:
+        source = _Source.model_validate(raw)
+    except ValidationError:
+        raise InvalidInput('"source" is not as `momentmix send` writes it. Leave it out.') from None
+    zone(source.notation.timezone)
+    return replace(
+        table,
+        notation=source.notation._replace(timestamps=source.notation.timestamps and reading.timestamps),
+        tags=source.tags,
+        refused={at: why for at, why in source.refused.items() if 0 <= at < len(table)},
+        warnings=source.warnings,
+    )

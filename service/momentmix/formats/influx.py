@@ -1,0 +1,88 @@
+"""InfluxDB line protocol: measurement,tag=a field=1.5,other=2i 1556813561098000000."""
+
+import math
+import re
+from typing import Any
+
+from momentmix.formats.points import Points
+from momentmix.formats.reading import Reading, Then, check_size, whole_lines
+from momentmix.kinds.table import Reason, Table
+from momentmix.kinds.timestamps import EARLIEST_EPOCH, epoch_seconds
+
+_MAX_STRING = 1 << 16  # The protocol's limit on a string field.
+_KEY = r"(?:[^\\ ,=\n]++|\\.)++"
+_TAG = rf"({_KEY})=((?:[^\\ ,\n]++|\\.)++)"
+_FIELD = rf'({_KEY})=("(?:[^"\\]++|\\[\s\S])*+"|[^ ,"\n]++)'
+_BARE = re.compile(r"\((?!\?)")
+_MEASUREMENT = r"(?:[^\\ ,\n]++|\\.)++"
+_POINT = (
+    rf"({_MEASUREMENT}(?:,{_BARE.sub('(?:', _TAG)})*+) ++"
+    rf"({_BARE.sub('(?:', _FIELD)}(?:,{_BARE.sub('(?:', _FIELD)})*+)(?: ++(-?\d{{1,19}}))?[ \t]*+(?=\n|\Z)"
+)
+# A comment, a point, or any other line. Official clients leave line breaks in strings as they are.
+_LINE = re.compile(rf"\s*+(?:#.*|{_POINT}|(.+)|\Z)")
+_TAGS, _FIELDS = re.compile("," + _TAG), re.compile(_FIELD + ",?")
+_BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), True) | dict.fromkeys(
+    ("f", "F", "false", "False", "FALSE"), False
+)
+
+
+def is_line_protocol(head: str) -> bool:
+    """Whether most of the first few lines are points."""
+    lines = [
+        line for line, _ in zip((m for m in _LINE.finditer(head) if m[1] or m[4]), range(5), strict=False)
+    ]
+    return 2 * sum(bool(line[1]) for line in lines) >= len(lines) > 0
+
+
+class InfluxReader:
+    def __init__(self, reading: Reading) -> None:
+        self._precision = reading.precision
+        self._points = Points(reading)
+        self._held = ""
+
+    def feed(self, text: str, then: Then) -> Table:
+        lines, self._held = whole_lines(self._held + text, then)
+        check_size(lines, ",\n", lines_are_rows=True)
+        for line in _LINE.finditer(lines):
+            series, fields, stamp, other = line.groups()
+            if series:
+                values = {_unescape(key): _value(value) for key, value in _FIELDS.findall(fields)}
+                self._points.add_point(*_series(series), values, self._time(stamp))
+            elif other and then != "end" and _opens_string(other) and len(lines) - line.start() < _MAX_STRING:
+                self._held = lines[line.start() :] + self._held
+                break
+            elif other:
+                self._points.refuse(Reason.MALFORMED)
+        return self._points.drain(hold_last=then == "more")
+
+    def _time(self, stamp: str | None) -> float:
+        if stamp is None:
+            return math.nan
+        value = float(stamp)
+        return epoch_seconds(value, self._precision or (None if value >= EARLIEST_EPOCH else "ns"))
+
+
+def _opens_string(line: str) -> bool:
+    return '="' in line and re.sub(r"\\.", "", line).count('"') % 2 == 1
+
+
+def _series(text: str) -> tuple[str, dict[str, str]]:
+    measurement = re.match(_MEASUREMENT, text)
+    assert measurement
+    tags = sorted(_TAGS.findall(text, measurement.end()))
+    return _unescape(measurement[0]), {_unescape(key): _unescape(value) for key, value in tags}
+
+
+def _unescape(name: str) -> str:
+    return re.sub(r"\\([ ,=\\])", r"\1", name) if "\\" in name else name
+
+
+def _value(text: str) -> Any:
+    """A field's value. One that the protocol does not allow stays as text, for the kind to judge."""
+    if text[0] == '"':
+        return re.sub(r'\\(["\\])', r"\1", text[1:-1])
+    try:
+        return text if "_" in text else float(text[:-1] if text[-1] in "iu" else text)
+    except ValueError:
+        return _BOOLEANS.get(text, text)

@@ -1,0 +1,94 @@
+"""Rows built from timed readings, as line protocol, Telegraf and SenML send them."""
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from momentmix.errors import InvalidInput
+from momentmix.formats.reading import Reading
+from momentmix.kinds.measurements import listing
+from momentmix.kinds.table import Reason, Table, quote
+
+
+class Points:
+    """Readings of one source at one time share a row, unless that would overwrite one of them."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._notation = reading.notation()
+        self._wanted = {reading.measurement, *reading.measurement.split(",")} if reading.measurement else None
+        self._owners: dict[str, str] = {}
+        self._clear()
+
+    def _clear(self) -> None:
+        self._rows: list[Any] = []
+        self._times: list[float] = []
+        self._refused: dict[int, Reason] = {}
+        self._tags: set[str] = set()
+        self._open: dict[Hashable, list[dict[str, Any]]] = {}
+        self._repeats: dict[tuple[Hashable, str], int] = {}
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def refuse(self, reason: Reason) -> None:
+        self._refused[len(self._rows)] = reason
+        self._rows.append(None)
+        self._times.append(math.nan)
+
+    def add_reading(self, source: Hashable, time: float, name: str, value: Any) -> None:
+        """The nth reading of a name joins the nth row of its source and time."""
+        rows = self._open.setdefault(source, [])
+        nth = self._repeats[source, name] = self._repeats.get((source, name), -1) + 1
+        if nth == len(rows):
+            rows.append({})
+            self._rows.append(rows[-1])
+            self._times.append(time)
+        rows[nth][name] = value
+
+    def add_point(self, measurement: str, tags: dict[str, str], fields: dict[str, Any], time: float) -> None:
+        if self._wanted is None:
+            self._claim(measurement, fields)
+        elif measurement not in self._wanted:
+            self.refuse(Reason.OTHER_MEASUREMENT)
+            return
+        source = (measurement, time, *tags.items())
+        rows = self._open.get(source) if not math.isnan(time) else None
+        if rows and rows[0].keys().isdisjoint(fields):
+            rows[0].update(fields)
+            return
+        self._tags.update(tags.keys() - fields.keys())
+        self._open[source] = [tags | fields]
+        self._rows += self._open[source]
+        self._times.append(time)
+
+    def _claim(self, measurement: str, fields: dict[str, Any]) -> None:
+        """Refuse to pool, unasked, the fields of one name in different measurements."""
+        for name in fields:
+            if (owner := self._owners.setdefault(name, measurement)) != measurement:
+                raise InvalidInput(
+                    f"The measurements {listing([owner, measurement])} both have a field {quote(name)}. "
+                    "Set measurement to the one to keep, or to both, with a comma between, to pool them."
+                )
+
+    def drain(self, *, hold_last: bool) -> Table:
+        """The rows so far. With `hold_last`, the last stays, because more of its readings may follow."""
+        table = Table(
+            self._rows,
+            None,
+            None,
+            np.array(self._times),
+            self._notation,
+            frozenset(self._tags),
+            self._refused,
+        )
+        last = self._rows[-1] if hold_last and self._rows else None
+        source = next((key for key, rows in reversed(self._open.items()) if rows[-1] is last), None)
+        tags = self._tags
+        self._clear()
+        if last is None or source is None or table.times is None:
+            return table
+        self._rows, self._times, self._open, self._tags = [last], [table.times[-1]], {source: [last]}, tags
+        self._repeats = {(source, name): 0 for name in last}
+        return table[:-1]

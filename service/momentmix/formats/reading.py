@@ -1,0 +1,127 @@
+"""The options for reading, and what every reader of text has in common."""
+
+import codecs
+from typing import Literal, Protocol
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from momentmix.errors import InvalidInput, TooLarge
+from momentmix.kinds.table import DateOrder, Mark, Notation, Precision, Table, quote
+from momentmix.kinds.timestamps import zone
+from momentmix.limits import MAX_ROWS, MAX_VALUES
+
+MAX_BYTES = 64 << 20  # Of a body once inflated, by default, and of what a file's reader holds at a time.
+DOCUMENTS = "documents"  # The route whose rows are text.
+ROUTES = ("samples", DOCUMENTS, "counts")
+
+Format = Literal["json", "jsonl", "senml", "csv", "influx", "form", "npy", "text", "lines", "html"]
+Then = Literal["more", "pause", "end"]
+"""What follows a piece of input: more of it at once, a silence, or nothing."""
+
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_NOT_CHARSETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined", "charmap")
+
+
+def charset(name: str) -> str | None:
+    """Python's name for a character encoding, if there is one of that name."""
+    try:
+        b"x".decode(name, "ignore")
+        found = codecs.lookup(name).name
+    except (LookupError, ValueError):
+        return None
+    return None if found in _NOT_CHARSETS else found
+
+
+class Reading(BaseModel):
+    """How to read a body or a file. Each option left out is worked out from the input."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    format: Format | None = Field(default=None, description="The format, whatever the content type says.")
+    encoding: str | None = Field(default=None, description="The character encoding, such as cp1251.")
+    delimiter: str | None = Field(
+        default=None, description="CSV: one character, or tab, space, comma, semicolon or pipe."
+    )
+    header: bool | None = Field(default=None, description="CSV: whether there is a row of column names.")
+    decimal: Mark | None = Field(default=None, description="The decimal mark in 1.234 and 1,234.")
+    date_order: DateOrder | None = Field(
+        default=None, description="The order of day, month and year in 01/02/2024."
+    )
+    timezone: str | None = Field(
+        default=None,
+        description="The zone of times that give none, such as Europe/Rome or -07:00. UTC by default.",
+    )
+    precision: Precision | None = Field(default=None, description="The unit of times since the epoch.")
+    measurement: str | None = Field(
+        default=None, description="Line protocol and Telegraf: the measurements to keep, with commas between."
+    )
+    timestamps: bool = Field(
+        default=True,
+        description="Whether rows keep their own times. If not, they take their time of arrival.",
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        if name is not None and not charset(name):
+            raise InvalidInput(
+                f"{quote(name)} is not a character encoding. Write, say, utf-8, cp1252 or gbk."
+            )
+        return name and charset(name)
+
+    @field_validator("delimiter")
+    @classmethod
+    def _check_delimiter(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        if len(character := _DELIMITERS.get(name, name)) != 1 or character in '"\r\n':
+            raise InvalidInput("A delimiter is one character, or tab, space, comma, semicolon or pipe.")
+        return character
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str | None) -> str | None:
+        if name and name.startswith(" "):  # What a query string makes of +01:00.
+            name = "+" + name[1:]
+        zone(name)
+        return name
+
+    def notation(self, usual_mark: Mark | None = "point") -> Notation:
+        return Notation(
+            self.decimal or usual_mark, self.date_order, self.timezone, self.precision, self.timestamps
+        )
+
+
+AUTOMATIC = Reading()
+
+
+class Reader(Protocol):
+    def feed(self, text: str, then: Then) -> Table:
+        """The rows that this piece of text completes. Its lines end in \\n, and it may stop mid-line."""
+
+
+def check_size(text: str, separators: str, *, lines_are_rows: bool = False) -> None:
+    """Refuse, before parsing it, a text whose values would take too much memory."""
+    if len(text) > MAX_VALUES and sum(map(text.count, separators)) > MAX_VALUES:
+        raise TooLarge(f"A batch of text holds at most {MAX_VALUES:,} values. Send it in parts, or as npy.")
+    if lines_are_rows and len(text) > MAX_ROWS:
+        check_rows(text.count("\n") - 100)  # Room for a header.
+
+
+def check_rows(count: int) -> None:
+    if count > MAX_ROWS:
+        raise TooLarge(f"A batch has at most {MAX_ROWS:,} rows. Send it in parts, as `momentmix send` does.")
+
+
+def check_held(text: str, what: str, remedy: str) -> None:
+    if len(text) > MAX_BYTES:
+        raise TooLarge(f"{what} is longer than {MAX_BYTES >> 20} MiB. {remedy}")
+
+
+def whole_lines(text: str, then: Then) -> tuple[str, str]:
+    """The finished lines of a text, and the rest."""
+    if then == "end":
+        return text, ""
+    cut = text.rfind("\n") + 1
+    check_held(text[cut:], "A line", "Put each row on a line of its own.")
+    return text[:cut], text[cut:]

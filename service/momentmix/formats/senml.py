@@ -1,0 +1,101 @@
+"""SenML in JSON, RFC 8428: a list of readings whose base fields carry over to the readings after them."""
+
+import math
+import re
+import time
+from typing import Any
+
+from momentmix.errors import InvalidInput
+from momentmix.formats.points import Points
+from momentmix.kinds.table import Reason, quote
+from momentmix.kinds.timestamps import epoch_seconds
+
+VERSION = 10
+RELATIVE = 2**28  # A time below this counts from now.
+_TEXTS = frozenset({"bn", "bu", "n", "u"})
+_NUMBERS = frozenset({"bt", "bv", "bs", "bver", "v", "s", "t", "ut"})
+_VALUES = frozenset({"v", "vs", "vb", "vd", "s"})
+_BASES = ("bn", "bt", "bu", "bv", "bs")
+_LABELS = _TEXTS | _NUMBERS | _VALUES
+_WORD = re.compile(r"(?![\da-fA-F]{8})[^\W\d]")  # The start of a name, as opposed to a number or an address.
+
+
+def is_pack(items: list[Any]) -> bool:
+    records = [item for item in items[:10] if isinstance(item, dict)]
+    if any(isinstance(record.get("bn"), str) for record in records):
+        return any(not _VALUES.isdisjoint(record) for record in records)
+    named = [record for record in records if isinstance(record.get("n"), str)]
+    return bool(named) and all(
+        record.keys() <= _LABELS and not _VALUES.isdisjoint(record) for record in named
+    )
+
+
+class Pack:
+    """Resolves the records of one pack. The readings of one device at one time make a row."""
+
+    def __init__(self, points: Points) -> None:
+        self._points = points
+        self._base: dict[str, Any] = {"bn": "", "bt": 0, "bu": "", "bv": 0, "bs": 0}
+        self._now = time.time()
+
+    def add(self, records: list[Any]) -> None:
+        resolved = [reading for record in records for reading in self._resolve(record)]
+        units: dict[str, set[str]] = {}
+        for _, name, unit, *_ in resolved:
+            units.setdefault(name, set()).add(unit)
+        for device, name, unit, moment, value in resolved:
+            column = f"{name} ({unit})" if unit and len(units[name]) > 1 else name
+            self._points.add_reading((device, moment), self._absolute(moment), column, value)
+
+    def _resolve(self, record: Any) -> list[tuple[str, str, str, float, Any]]:
+        """The device, name, unit, time and value of what a record holds."""
+        if not isinstance(record, dict):
+            self._points.refuse(Reason.MALFORMED)
+            return []
+        _check(record)
+        base = self._base
+        base.update((label, record[label]) for label in _BASES if label in record)
+        device, name = _split(base["bn"], record.get("n", ""))
+        if not all(_fits(label, record[label]) for label in ("n", "u", "t") if label in record) or not name:
+            if not _VALUES.isdisjoint(record):
+                self._points.refuse(Reason.MALFORMED)
+            return []
+        unit, moment = record.get("u", base["bu"]), base["bt"] + record.get("t", 0)
+        found = []
+        for label in record.keys() & _VALUES:
+            value = record[label]
+            if label in ("v", "s") and _fits(label, value):
+                value += base["b" + label]
+            found.append((device, f"{name} sum" if label == "s" else name, unit, moment, value))
+        return sorted(found, key=lambda reading: reading[1])
+
+    def _absolute(self, moment: float) -> float:
+        if moment == 0:
+            return math.nan
+        return epoch_seconds(moment + self._now if moment < RELATIVE else moment, None)
+
+
+def _fits(label: str, value: Any) -> bool:
+    return isinstance(value, str) if label in _TEXTS else type(value) in (int, float) and abs(value) < 1e300
+
+
+def _check(record: dict[str, Any]) -> None:
+    """Refuse a record that would make those after it mean something unknown."""
+    for label, value in record.items():
+        if label.endswith("_"):
+            raise InvalidInput(f"The SenML field {quote(label)} must be understood, and is not known here.")
+        if label in (*_BASES, "bver") and not _fits(label, value):
+            raise InvalidInput(f"The SenML base field {label} cannot be {quote(value)}.")
+    if record.get("bver", VERSION) > VERSION:
+        raise InvalidInput(
+            f"The pack is SenML version {record['bver']}. Versions up to {VERSION} can be read."
+        )
+
+
+def _split(base: str, own: Any) -> tuple[str, str]:
+    """A sensor's full name as its device and its quantity, where the last part is a word like `temperature`."""
+    full = base + str(own)
+    if base and _WORD.match(str(own)):
+        return base, own
+    cut = max(full.rfind(":"), full.rfind("/")) + 1 if ":" in full else 0
+    return (full[:cut], full[cut:]) if _WORD.match(full, cut) else ("", full)

@@ -1,0 +1,75 @@
+"""The usable rows of successes and trials in a table."""
+
+import numpy as np
+
+from momentmix.kinds import names
+from momentmix.kinds.counts.settings import CountsSettings
+from momentmix.kinds.measurements import Measurements, listing
+from momentmix.kinds.rows import Rows
+from momentmix.kinds.table import Intake, Reason, Table
+from momentmix.limits import MAX_TRIALS
+
+COLUMNS = ("successes", "trials")
+ORDERLY = 0.9  # Of two columns with unknown names, the successes are the smaller in this share of rows.
+_SUCCESSES = frozenset({"successes", "success", "k", "hits", "heads", "wins", "clicks", "conversions"})
+_TRIALS = frozenset({"trials", "n", "total", "size", "attempts", "tosses", "flips", "impressions"})
+_FAILURES = frozenset({"failures", "failure", "misses", "tails", "losses"})
+_WEIGHTS = frozenset({"weight", "weights", "freq", "frequency"})
+
+
+def read(table: Table, settings: CountsSettings, columns: tuple[str, ...] | None) -> Intake[Rows]:
+    source = Measurements(table, settings, usual_weights=_WEIGHTS)
+    columns = columns or settings.columns
+    if (
+        settings.columns
+        or not source.sheet.named
+        or (columns and None not in names.find(columns, source.sheet.names))
+    ):
+        positions = source.match(columns or COLUMNS)
+    else:
+        positions = _choose(source)
+    sieve = source.sieve
+    if not positions:
+        return sieve.intake(Rows(np.empty((0, 2)), np.empty(0)), columns)
+    used = tuple(source.sheet.names[at] for at in positions) if source.sheet.named else COLUMNS
+    values = source.values(positions).copy()
+    values[~sieve.usable] = 1
+
+    def pair(row: int) -> str:
+        return f"it has {values[row, 0]:.15g} successes in {values[row, 1]:.15g} trials"
+
+    sieve.skip(((values < 0) | (values % 1 != 0)).any(axis=1), Reason.NOT_A_COUNT, pair)
+    if names.loose(used[0]) in _SUCCESSES and names.loose(used[1]) in _FAILURES:
+        values[:, 1] += values[:, 0]
+    successes, trials = values.T
+    sieve.skip(successes > trials, Reason.SUCCESSES_ABOVE_TRIALS, pair)
+    sieve.skip(trials == 0, Reason.NO_TRIALS, pair)
+    sieve.skip(trials > MAX_TRIALS, Reason.OUT_OF_RANGE, lambda row: f"{pair(row)}, past {MAX_TRIALS:g}")
+    return sieve.intake(Rows(sieve.keep(values), sieve.keep(source.weights)), columns or used)
+
+
+def _choose(source: Measurements) -> list[int] | None:
+    """The successes and the trials, by their names or else by their sizes."""
+    sheet = source.sheet
+    successes, trials, failures = (
+        [at for at, name in enumerate(sheet.names) if names.loose(name) in known]
+        for known in (_SUCCESSES, _TRIALS, _FAILURES)
+    )
+    if len(successes) == len(trials or failures) == 1:
+        return successes + (trials or failures)
+    pair = source.choose()
+    if len(pair) == 2:
+        if pair[1] in successes or pair[0] in trials:
+            return pair[::-1]
+        if pair[0] in successes or pair[1] in trials:
+            return pair
+        left, right = sheet.numbers(pair).T
+        below, above = np.count_nonzero(left < right), np.count_nonzero(left > right)
+        if max(below, above) >= ORDERLY * (below + above):
+            return pair if below >= above else pair[::-1]
+    source.skip_all(
+        Reason.MISSING_VALUE,
+        f"it is not clear which of {listing(sheet.names)} are the successes and the trials. "
+        "Give them those names, or set columns to the two in that order",
+    )
+    return None

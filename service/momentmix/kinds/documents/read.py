@@ -1,0 +1,118 @@
+"""The usable documents of a table."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from momentmix.kinds import names
+from momentmix.kinds.documents.batch import Documents
+from momentmix.kinds.documents.settings import DocumentsSettings
+from momentmix.kinds.documents.text import tokenise
+from momentmix.kinds.measurements import listing
+from momentmix.kinds.numerals import is_blank
+from momentmix.kinds.sheet import Sheet
+from momentmix.kinds.sieve import Sieve
+from momentmix.kinds.table import Intake, Reason, Table, quote
+from momentmix.kinds.timestamps import AmbiguousDates
+from momentmix.limits import MAX_DOCUMENT_LENGTH, MAX_TOKEN_LENGTH
+
+
+def read(table: Table, settings: DocumentsSettings, columns: tuple[str, ...] | None) -> Intake[Documents]:
+    sieve = Sieve(table)
+    documents = table.rows.tolist() if isinstance(table.rows, np.ndarray) else table.rows
+    sheet = None
+    if table.names is not None or any(isinstance(row, dict) for row in documents):
+        items = (
+            table
+            if table.names is not None
+            else replace(table, rows=[r if isinstance(r, dict) else {} for r in documents])
+        )
+        sheet = Sheet(items, spread_lists=False)
+        sieve.skip(sheet.misfits, Reason.WRONG_LENGTH, f"it does not have {len(sheet.names)} fields")
+        texts = _texts(sheet, settings, sieve)
+        if table.names is None:
+            texts = [
+                text if isinstance(row, dict) else row for text, row in zip(texts, documents, strict=True)
+            ]
+        documents = texts
+        try:
+            sieve.take_times(sheet, settings.time_column, by_name_only=True)
+        except AmbiguousDates as error:
+            if settings.time_column:
+                raise
+            sieve.warnings.append(f"The documents take their time of arrival. {error}")
+    weights = sieve.take_weights(sheet, settings.weight_column)[0]
+    _skip_unusable(documents, sieve, sheet, settings)
+    kept = sieve.kept
+    batch = tokenise([documents[at] for at in kept.tolist()], weights[kept], settings.stop_words)
+    if not batch.lengths.all():
+        sieve.skip(kept[batch.lengths == 0], Reason.NO_WORDS, "it has no words but stop words")
+        batch = batch.take(np.flatnonzero(batch.lengths))
+    return sieve.intake(batch)
+
+
+def _texts(sheet: Sheet, settings: DocumentsSettings, sieve: Sieve) -> list[Any]:
+    """Each item's text fields, joined."""
+    found = [
+        at for at in names.find(settings.text_fields or names.TEXT_FIELDS, sheet.names) if at is not None
+    ]
+    sieve.ignored |= {name: "not a text field" for at, name in enumerate(sheet.names) if at not in found}
+    if not found:
+        return [None] * len(sheet)
+    return [_join(fields) for fields in zip(*map(sheet.column, found), strict=True)]
+
+
+def _join(fields: Sequence[Any]) -> Any:
+    """One document from an item's fields. Scrapy gives a field as a list of passages, unless told otherwise."""
+    fields = [field for field in fields if isinstance(field, str) or not is_blank(field)]
+    if len(fields) == 1 and not _is_passages(fields[0]):
+        return fields[0]
+    parts = [part for field in fields for part in (field if isinstance(field, list | tuple) else [field])]
+    return "\n".join(part for part in parts if isinstance(part, str)) if fields else None
+
+
+def _is_passages(field: Any) -> bool:
+    """Whether a list is running text in parts, and not tokens."""
+    return isinstance(field, list | tuple) and (
+        len(field) == 1
+        or any(isinstance(part, str) and (" " in part or "\n" in part or "。" in part) for part in field)
+    )
+
+
+def _skip_unusable(
+    documents: list[Any], sieve: Sieve, sheet: Sheet | None, settings: DocumentsSettings
+) -> None:
+    faults = {at: fault for at, document in enumerate(documents) if (fault := _fault(document))}
+
+    def detail(row: int) -> str:
+        if documents[row] is None and sheet is not None:
+            wanted = listing(settings.text_fields or names.TEXT_FIELDS)
+            return f"it has nothing in {wanted}; the fields are {listing(sheet.names)}. Set text_field to the right one"
+        return {
+            Reason.EMPTY_DOCUMENT: "it is empty",
+            Reason.NOT_TEXT: f"{quote(documents[row])} is neither a text nor a list of texts",
+            Reason.TOO_LONG: f"a document has at most {MAX_DOCUMENT_LENGTH:,} characters or tokens, "
+            f"and a token at most {MAX_TOKEN_LENGTH} characters",
+        }[faults[row]]
+
+    for reason in dict.fromkeys(faults.values()):
+        sieve.skip([at for at, fault in faults.items() if fault == reason], reason, detail)
+
+
+def _fault(document: Any) -> Reason | None:
+    if isinstance(document, str):
+        if not document or document.isspace():
+            return Reason.EMPTY_DOCUMENT
+    elif not isinstance(document, list | tuple | np.ndarray):
+        return Reason.EMPTY_DOCUMENT if is_blank(document) else Reason.NOT_TEXT
+    elif not len(document):
+        return Reason.EMPTY_DOCUMENT
+    else:
+        try:
+            if len("".join(document)) > MAX_TOKEN_LENGTH and max(map(len, document)) > MAX_TOKEN_LENGTH:
+                return Reason.TOO_LONG
+        except TypeError:
+            return Reason.NOT_TEXT
+    return Reason.TOO_LONG if len(document) > MAX_DOCUMENT_LENGTH else None

@@ -1,0 +1,67 @@
+"""The usable samples of a table."""
+
+import numpy as np
+
+from momentmix.arrays import Floats
+from momentmix.errors import InvalidInput, TooLarge
+from momentmix.kinds import names
+from momentmix.kinds.gaussian.settings import GaussianSettings
+from momentmix.kinds.measurements import Measurements, listing
+from momentmix.kinds.rows import Rows
+from momentmix.kinds.table import Intake, Reason, Table, quote
+from momentmix.limits import MAX_COLUMNS
+
+# What loggers commonly write for "no reading".
+_SENTINELS = (-200, -999, -999.9, -9999, -99999, -6999, -7999, -32768, 9999, 99999, 32767, 65535)
+
+
+def read(table: Table, settings: GaussianSettings, columns: tuple[str, ...] | None) -> Intake[Rows]:
+    source = Measurements(table, settings)
+    first = columns is None
+    columns = columns or settings.columns
+    if columns:
+        positions = source.match(columns)
+    elif settings.width and not source.sheet.named:
+        positions = source.match(names.default_names(settings.width))
+    else:
+        positions = _choose(source, settings)
+    sieve = source.sieve
+    if not positions:
+        return sieve.intake(Rows(np.empty((0, len(columns or ()))), np.empty(0)), columns)
+    columns = columns or tuple(source.sheet.names[at] for at in positions)
+    values = sieve.keep(source.values(positions))
+    if first and len(values):
+        sieve.warnings += _sentinel_warnings(values, columns)
+    return sieve.intake(Rows(values, sieve.keep(source.weights)), columns)
+
+
+def _choose(source: Measurements, settings: GaussianSettings) -> list[int]:
+    positions = source.choose()
+    if len(positions) > MAX_COLUMNS:
+        raise TooLarge(f"The rows have {len(positions):,} columns. A stream has at most {MAX_COLUMNS:,}.")
+    if not positions:
+        found = "; ".join(f"{quote(name)} is {why}" for name, why in list(source.sieve.ignored.items())[:12])
+        source.skip_all(
+            Reason.NOT_A_NUMBER,
+            f"no column holds measurements ({found or 'there is none'}). Name any in columns",
+        )
+    elif settings.width not in (None, len(positions)):
+        raise InvalidInput(
+            f"The stream's covariance is for {settings.width} columns, but the rows have "
+            f"{listing([source.sheet.names[at] for at in positions])}. Set columns to say which it is for."
+        )
+    return positions
+
+
+def _sentinel_warnings(values: Floats, columns: tuple[str, ...]) -> list[str]:
+    """A warning for each usual sentinel that is a column's extreme, and repeats."""
+    suspects: dict[float, list[str]] = {}
+    for extremes in (values.min(axis=0), values.max(axis=0)):
+        for at in np.flatnonzero(np.isin(extremes, _SENTINELS)):
+            if 1 < np.count_nonzero(values[:, at] == extremes[at]):
+                suspects.setdefault(extremes[at], []).append(columns[at])
+    return [
+        f"{value:g} repeats in {listing(found, 3)}, and is taken as a reading. If it stands for none, "
+        "create the stream with it in missing_values."
+        for value, found in suspects.items()
+    ]

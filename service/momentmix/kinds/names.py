@@ -1,0 +1,113 @@
+"""Column names: which are the same, and what a name says about its column."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+from typing import Literal
+
+Role = Literal["time", "time-like", "calendar", "id"]
+
+TEXT_FIELDS = ("title", "text", "content", "body")  # Where crawlers usually put a document.
+_TIMES = frozenset(
+    {"timestamp", "datetime", "date", "time", "ts", "epoch", "unixtime", "utc"}
+    | {"datum", "zeit", "zeitstempel", "uhrzeit", "fecha", "hora", "heure", "horodatage", "tijd"}
+    | {"дата", "время", "时间", "日期", "時間", "日時", "日付"}
+)
+_TIME_QUALIFIERS = frozenset({"stamp", "unix", "local", "gmt", "iso", "and"})
+_TIME_HINTS = frozenset({"t", "at", "created", "updated", "received", "published", "recorded", "dt"})
+_CALENDAR = frozenset({"year", "month", "day", "hour", "minute", "second", "weekday", "doy"})
+_COUNTERS = frozenset({"#", "no.", "nr", "nr.", "record", "rec", "row", "rownames", "index", "idx", "line"})
+_ID_WORDS = frozenset({"id", "uid", "uuid", "guid", "pid", "serial", "seq", "sequence"})
+_NUMBERED = frozenset(
+    {"record", "rec", "row", "line", "serial", "seq", "sequence", "sample", "scan", "entry"}
+)
+_DEVICES = frozenset({"device", "sensor", "station", "node", "channel", "site"})
+_NUMBER_WORDS = frozenset({"no", "nr", "num", "number", "index"})
+
+
+def default_names(width: int) -> tuple[str, ...]:
+    return tuple(f"x{position + 1}" for position in range(width))
+
+
+def tidy(name: object) -> str:
+    """A name on one line, with nothing unprintable."""
+    text = " ".join(str(name).split())
+    return unicodedata.normalize(
+        "NFC", text if text.isprintable() else "".join(filter(str.isprintable, text))
+    )
+
+
+def distinct(names: Iterable[str]) -> tuple[str, ...]:
+    """The names, with a number after each repeat."""
+    seen: dict[str, int] = {}
+    for name in names:
+        unused = name
+        while unused in seen:
+            seen[name] += 1
+            unused = f"{name} ({seen[name]})"
+        seen[unused] = 1
+    return tuple(seen)
+
+
+def loose(name: str) -> str:
+    """What is left of a name without its letter case and the breaks between its words."""
+    return re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def _without_unit(name: str) -> str:
+    return re.split(r"[,(\[]", name, maxsplit=1)[0]
+
+
+def find(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
+    """The position among `names` of each wanted name. A looser match counts only if it is the only one."""
+    found: list[int | None] = [None] * len(wanted)
+    keys: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
+        (str, str),
+        (loose, loose),
+        (loose, lambda name: loose(_without_unit(name))),
+    )
+    for wanted_key, key in keys:
+        if None not in found:
+            break
+        taken, free = set(found), dict[str, int | None]()
+        for at, name in enumerate(names):
+            if at not in taken:
+                free[key(name)] = None if key(name) in free else at
+        found = [
+            free.pop(wanted_key(w), None) if at is None else at for w, at in zip(wanted, found, strict=True)
+        ]
+    return found
+
+
+def words(name: str) -> list[str]:
+    """The lower-case words of a name, without its unit."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _without_unit(name))
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+@lru_cache(maxsize=4096)
+def role(name: str) -> Role | None:
+    """What a name suggests that its column is, if not a measurement. `time-like` needs the values to agree."""
+    parts = words(name)
+    own, last = set(parts), parts[-1] if parts else ""
+    if own & _TIMES and own <= _TIMES | _TIME_QUALIFIERS:
+        return "time"
+    if len(parts) == 1 and last in _CALENDAR:
+        return "calendar"
+    if (
+        name.casefold() in _COUNTERS
+        or name == "No"  # NO is a gas.
+        or re.fullmatch(r"Unnamed: \d+", name)
+        or last in _ID_WORDS
+        or parts[:1] == ["id"]
+        or any(last in (f"{thing}id", f"{thing}num", f"{thing}no") for thing in _NUMBERED | _DEVICES)
+        or (
+            len(parts) == 2
+            and parts[0] in _NUMBERED | _DEVICES
+            and last in _NUMBER_WORDS
+            and "NO" not in name
+        )
+    ):
+        return "id"
+    return "time-like" if own & (_TIMES | _TIME_HINTS) else None

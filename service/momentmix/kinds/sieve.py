@@ -1,0 +1,122 @@
+"""The sorting of a table's rows into usable and skipped, as every kind does it."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from momentmix.arrays import Bools, Floats, Ints
+from momentmix.errors import InvalidInput
+from momentmix.kinds import names
+from momentmix.kinds.numerals import numbers
+from momentmix.kinds.sheet import Sheet
+from momentmix.kinds.table import Intake, Reason, Skip, Table, quote
+from momentmix.kinds.timing import read_times, time_columns
+from momentmix.limits import MAX_WEIGHT
+
+B = TypeVar("B")
+
+_REFUSALS = {
+    Reason.WRONG_LENGTH: "it does not have as many values as the other rows",
+    Reason.OTHER_MEASUREMENT: "it is not of the measurement asked for",
+    Reason.SUMMARY_ROW: "it sums up the rows above it",
+}
+
+
+class Sieve:
+    """Each row is skipped for the first reason found."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.usable = np.ones(len(table), bool)
+        self.ignored: dict[str, str] = {}
+        self.warnings = list(table.warnings)
+        self.times = table.times if table.notation.timestamps else None
+        self._skipped: dict[str, Skip] = {}
+        for reason in dict.fromkeys(table.refused.values()):
+            rows = sorted(at for at, why in table.refused.items() if why == reason)
+            self.skip(rows, reason, _REFUSALS.get(reason, "it breaks the rules of its format"))
+
+    def skip(
+        self, rows: Bools | Ints | Sequence[int], reason: Reason, detail: str | Callable[[int], str]
+    ) -> None:
+        """Skip the rows of a mask or of rising positions. `detail` explains the first, given its position."""
+        chosen = np.asarray(rows)
+        positions = np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.intp)
+        if not len(positions := positions[self.usable[positions]]):
+            return
+        self.usable[positions] = False
+        first = int(positions[0])
+        skip = Skip(len(positions), first, detail if isinstance(detail, str) else detail(first))
+        if earlier := self._skipped.get(reason):
+            leader = earlier if earlier.first < first else skip
+            skip = Skip(earlier.count + skip.count, leader.first, leader.detail)
+        self._skipped[reason.value] = skip
+
+    def take_times(self, sheet: Sheet, time_column: str | None, *, by_name_only: bool = False) -> list[int]:
+        """Find the columns that hold the rows' times, read them, and return their positions."""
+        if self.table.times is not None and not time_column:
+            return []
+        columns = time_columns(sheet, time_column, by_name_only=by_name_only)
+        if not self.table.notation.timestamps:
+            self.ignored |= dict.fromkeys((sheet.names[at] for at in columns), "a timestamp")
+        elif columns:
+            self.ignored |= dict.fromkeys((sheet.names[at] for at in columns), "used as the rows' time")
+            self.times = read_times(sheet, columns)[0]
+            if len(unread := np.flatnonzero(np.isnan(self.times) & self.usable)):
+                self.warnings.append(
+                    f"{len(unread):,} of the rows take their time of arrival, having no time that can be read. "
+                    f"The first has {quote(sheet.entry(unread[0], columns[0]))} in {quote(sheet.names[columns[0]])}."
+                )
+        elif time_column and self.times is None:
+            self.warnings.append(
+                f"There is no column {quote(time_column)}: the rows take their time of arrival."
+            )
+        return columns
+
+    def take_weights(self, sheet: Sheet | None, weight_column: str | None) -> tuple[Floats, list[int]]:
+        """Each row's weight, skipping those with a bad one, and the position of the column that held them."""
+        given, columns = self.table.weights, []
+        if (
+            sheet is not None
+            and weight_column
+            and (at := names.find([weight_column], sheet.names)[0]) is not None
+        ):
+            self.ignored[sheet.names[at]] = "used as the rows' weight"
+            given, columns = sheet.column(at), [at]
+        elif weight_column and given is None:
+            self.warnings.append(f"There is no column {quote(weight_column)}: each row has weight 1.")
+        if given is None:
+            return np.ones(len(self.table)), columns
+        if len(given) != len(self.table) or getattr(given, "ndim", 1) != 1:
+            raise InvalidInput(
+                f"There are {len(given):,} weights for {len(self.table):,} rows. Give one for each."
+            )
+        weights = numbers(given, sheet.mark() if sheet is not None and columns else "point")
+        self.skip(
+            ~((weights >= 0) & (weights <= MAX_WEIGHT)),
+            Reason.BAD_WEIGHT,
+            lambda row: f"its weight is {quote(given[row])}, not a number from 0 to {MAX_WEIGHT:g}",
+        )
+        return weights, columns
+
+    @property
+    def kept(self) -> Ints:
+        return self.usable.nonzero()[0]
+
+    def keep(self, values: Floats) -> Floats:
+        """The entries of the usable rows, with no copy if that is all of them."""
+        return values[self.usable] if self._skipped else values
+
+    def intake(self, batch: B, columns: tuple[str, ...] | None = None) -> Intake[B]:
+        times = None if self.times is None else self.keep(self.times)
+        return Intake(
+            batch,
+            len(self.table),
+            self.kept,
+            times,
+            self._skipped,
+            columns,
+            self.ignored,
+            tuple(self.warnings),
+        )

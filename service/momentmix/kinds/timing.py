@@ -1,0 +1,94 @@
+"""Which columns hold the rows' own times, and what those times are."""
+
+import re
+
+import numpy as np
+
+from momentmix.arrays import Floats
+from momentmix.kinds import names
+from momentmix.kinds.numerals import numbers
+from momentmix.kinds.sheet import Sheet
+from momentmix.kinds.table import DateOrder
+from momentmix.kinds.timestamps import from_dates, from_numbers, is_date, is_time_of_day
+
+# Under a name that only hints at time, such as t or created_at, a number must lie in 2001 to 2065 to be one.
+_LIKELY_EPOCHS = (1e9, 3e9)
+
+
+def time_columns(sheet: Sheet, time_column: str | None, *, by_name_only: bool = False) -> list[int]:
+    """The column of the times, or those of the dates and of the times of day, or none."""
+    if time_column:
+        at = names.find([time_column], sheet.names)[0]
+    elif sheet.numeric and not sheet.named:
+        return []
+    else:
+        at = _detect(sheet, by_name_only)
+    if at is None:
+        return []
+    first = sheet.first(at)
+    if is_time_of_day(first):
+        return [other for other in range(len(sheet.names)) if _is_bare_date(sheet.first(other))][:1] + [at]
+    if _is_bare_date(first):
+        beside = [other for other in (at + 1, at - 1) if 0 <= other < len(sheet.names)]
+        named = [other for other, name in enumerate(sheet.names) if names.role(name) == "time"]
+        return [at] + [other for other in named + beside if is_time_of_day(sheet.first(other))][:1]
+    return [at]
+
+
+def read_times(sheet: Sheet, columns: list[int]) -> tuple[Floats, DateOrder | None]:
+    """Each row's time, NaN where it has none, and the date order if the dates reveal it."""
+    name, notation = sheet.names[columns[0]], sheet.table.notation
+    if offset := re.search(
+        r"(?:GMT|UTC) ?([+-](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b", name
+    ):  # As HOBO loggers write it.
+        notation = notation._replace(timezone=offset[1])
+    entries = sheet.column(columns[0])
+    if len(columns) == 2:
+        entries = [f"{day} {clock}" for day, clock in zip(entries, sheet.column(columns[1]), strict=True)]
+    if is_date(sheet.first(columns[0])):
+        return from_dates(entries, notation)
+    seconds = from_numbers(numbers(entries, sheet.mark() or "point"), notation, dated=_is_dated(name))
+    if sheet.numeric or not np.isnan(seconds).any():
+        return seconds, None
+    dates, order = from_dates(entries, notation)
+    return np.where(np.isnan(seconds), dates, seconds), order
+
+
+def holds_epochs(values: Floats) -> bool:
+    """Whether most of the numbers are recent times since the epoch, in any unit."""
+    low, high = _LIKELY_EPOCHS
+    likely = sum(
+        np.count_nonzero((values >= low * unit) & (values < high * unit)) for unit in (1, 1e3, 1e6, 1e9)
+    )
+    return bool(2 * likely > np.count_nonzero(~np.isnan(values)))
+
+
+def _detect(sheet: Sheet, by_name_only: bool) -> int | None:
+    """The first column of times, going by names before hints, and by hints before values alone."""
+    roles = [names.role(name) for name in sheet.names]
+    for wanted in ("time",) if by_name_only else ("time", "time-like", None):
+        for at, role in enumerate(roles):
+            if role == wanted and _holds_times(sheet, at, role):
+                return at
+    return None
+
+
+def _holds_times(sheet: Sheet, at: int, role: names.Role | None) -> bool:
+    first = sheet.first(at)
+    if is_date(first):
+        return True
+    if role is None:
+        return False
+    value = numbers([first])
+    if role == "time-like":
+        return holds_epochs(value)
+    return not np.isnan(from_numbers(value, sheet.table.notation, dated=_is_dated(sheet.names[at]))[0])
+
+
+def _is_dated(name: str) -> bool:
+    """Whether a column's name promises a date. Under `time`, 45000 may well be a time elapsed."""
+    return any(word in name.casefold() for word in ("dat", "stamp", "fecha"))
+
+
+def _is_bare_date(entry: object) -> bool:
+    return isinstance(entry, str) and is_date(f"{entry.strip()} 00:00")
