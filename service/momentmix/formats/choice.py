@@ -1,4 +1,4 @@
-"""Which format an input is in: by the option, else by a specific content type or suffix, else by its start."""
+"""Which format an input is in: by the option, else by its content type or suffix, else by its start."""
 
 import re
 from functools import lru_cache
@@ -38,8 +38,11 @@ _SUFFIXES: dict[str, Format] = {
     ".htm": "html",
 }
 _HEAD = 1 << 16  # Characters that show the format.
-_JSON_START = re.compile(
-    r'\s*(?:\{\s*(?:["}]|$)|\[\s*(?:[\[\]{"]|$|(?:-?[\d.]+(?:[eE][-+]?\d+)?|null|NaN|-?Infinity|true|false)\s*(?:[,\]]|$)))'
+_SCALAR = r"(?:-?[\d.]+(?:[eE][-+]?\d+)?|null|NaN|-?Infinity|true|false)"
+_JSON_START = re.compile(rf'[\s\x1e]*+(?:\{{\s*+(?:["}}]|$)|\[\s*+(?:[\[\]{{"]|$|{_SCALAR}\s*+(?:[,\]]|$)))')
+# Prose may open with a bracket too, so for documents it takes a key or a whole first text.
+_JSON_DOCUMENTS = re.compile(
+    r'\s*+(?:(?:\[\s*+)?\{\s*+"[^"\n]*+"\s*+:|(?:\[\s*+){1,2}"(?:[^"\\]++|\\.)*+(?:"\s*+[,\]]|\\?$)|\[\]$|\{\}$)'
 )
 _FENCE = re.compile(r"\A\s*```\w*\n|(?<=\n)```\s*\Z")
 
@@ -74,7 +77,7 @@ def sniff(head: str, route: str, hint: Format | None) -> Format:
     if route == DOCUMENTS:
         if hint:
             return hint
-        return "json" if json.starts_documents(head) else "csv" if csv.is_document_table(head) else "text"
+        return "json" if _JSON_DOCUMENTS.match(head) else "csv" if csv.is_document_table(head) else "text"
     if _JSON_START.match(head) or re.match(r'[^\n]*\n\{"', head):
         return "json"
     if hint == "html" or re.match(r"\s*<[!?a-zA-Z][^\n]*>", head):

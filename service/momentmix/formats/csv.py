@@ -9,13 +9,13 @@ from itertools import islice
 import numpy as np
 
 from momentmix.arrays import Floats
-from momentmix.errors import InvalidInput, TooLarge
-from momentmix.formats.layout import HEAD_ROWS, NO_DELIMITER, Layout, find_layout, is_value, split, trimmed
+from momentmix.errors import InvalidInput
+from momentmix.formats.header import is_value, trimmed
+from momentmix.formats.layout import HEAD_ROWS, NO_DELIMITER, Layout, find_layout, split
 from momentmix.formats.reading import AUTOMATIC, DOCUMENTS, Reading, Then, check_held, check_size, whole_lines
-from momentmix.kinds import names
-from momentmix.kinds.sheet import MAX_WIDTH
+from momentmix.kinds.intake import names
 from momentmix.kinds.table import Reason, Table, quote
-from momentmix.limits import MAX_COLUMNS, MAX_DOCUMENT_LENGTH
+from momentmix.limits import MAX_DOCUMENT_LENGTH
 
 _HEAD = 1 << 20  # Characters in which to find the layout, besides the line that runs past them.
 _FOOTER = 5  # Rows at the end that may be totals.
@@ -40,14 +40,14 @@ def is_document_table(head: str) -> bool:
         or any(len(name) > 40 or len(name.split()) > 4 for name in layout.names)
     ):
         return False
+    if layout.width == 1:
+        return layout.names == ("text",)
+    rows = [row for row in split(lines[layout.skip :], layout.delimiter) if row]
+    even = sum(layout.width in (len(row), len(trimmed(row))) for row in rows[:20])
     if any(names.loose(name) in names.TEXT_FIELDS for name in layout.names):
-        return layout.width > 1 or layout.names[0] == "text"
-    rows = [row for row in split(lines[layout.skip : layout.skip + 20], layout.delimiter) if row]
-    machine_made = layout.delimiter + " " not in "".join(lines[: layout.skip])
-    return (
-        layout.width > 1
-        and machine_made
-        and sum(len(row) == layout.width for row in rows) >= max(2, 0.8 * len(rows))
+        return even >= 0.6 * len(rows[:20])
+    return layout.delimiter + " " not in "".join(lines[: layout.skip]) and even >= max(
+        2, 0.8 * len(rows[:20])
     )
 
 
@@ -61,18 +61,9 @@ class CsvReader:
     def feed(self, text: str, then: Then) -> Table:
         text, self._held = whole_lines(self._held + text, then)
         if self._layout is None:
-            head = _lines(text[: text.find("\n", _HEAD) + 1 or None], 50 * HEAD_ROWS)
-            if any(
-                len(line) > MAX_WIDTH
-                and not self._documents
-                and max(map(line.count, ",;\t|")) > 2 * MAX_WIDTH
-                for line in head
-            ):
-                raise TooLarge(
-                    f"A line has over {MAX_WIDTH:,} fields. A stream has at most {MAX_COLUMNS:,} columns."
-                )
             check_size(text, self._reading.delimiter or (",;\t|" if self._documents else ",;\t| "))
-            self._layout = find_layout(head, self._reading, documents=self._documents)
+            head = _lines(text[: text.find("\n", _HEAD) + 1 or None], 50 * HEAD_ROWS)
+            self._layout = find_layout(head, self._reading, documents=self._documents, final=then == "end")
             if self._layout is None:
                 return self._wait(text, head, then)
             text = text[sum(map(len, head[: self._layout.skip])) :]
@@ -159,7 +150,7 @@ def _lines(text: str, most: int | None = None) -> list[str]:
 
 
 def _fit(rows: list[list[str]], layout: Layout) -> list[list[str]]:
-    """The rows at the layout's width, where only empty fields differ, without blank rows and repeated headers."""
+    """The rows without blank ones and repeated headers, and with empty fields added or cut to fit."""
     width, header, fitted = layout.width, list(layout.names or ()), []
     for row in rows:
         if len(row) != width or not row[0].strip():

@@ -82,8 +82,8 @@ class Decoder:
         if _NOT_WESTERN.search(around.decode("cp1252", "replace")):
             line = data[max(0, start - 10) : start + 20].decode("ascii", "replace")
             raise InvalidInput(
-                f"The text near {quote(line)} is neither UTF-8 nor Western European. Save it as UTF-8, or set "
-                "encoding to its code page, such as cp1250, cp1251, gbk or shift_jis."
+                f"The text near {quote(line)} is neither UTF-8 nor Western European. Save it as UTF-8, or "
+                "set encoding to its code page, such as cp1250, cp1251, gbk or shift_jis."
             )
         self.warnings = (
             "The text is not UTF-8, and was read as Windows-1252. If that is wrong, set encoding.",

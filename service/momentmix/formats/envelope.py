@@ -2,21 +2,19 @@
 
 import io
 import json
-import struct
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice, starmap
+from itertools import islice
 from typing import Annotated, Any
 
 import numpy as np
 import orjson
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from momentmix.arrays import Floats
 from momentmix.errors import InvalidInput
 from momentmix.formats.reading import AUTOMATIC, DOCUMENTS, ROUTES, Reading
+from momentmix.kinds.intake.timestamps import from_entries, zone
 from momentmix.kinds.table import Notation, Reason, Table, quote
-from momentmix.kinds.timestamps import from_entries, zone
 
 _WRAPPERS = (
     "metrics",
@@ -64,6 +62,8 @@ def unwrap(body: dict[str, Any], key: str, route: str, reading: Reading) -> Tabl
     if len(body) == 1:
         return Table(rows, notation=reading.notation())
     weights, names, times = (_list(body, field, len(rows)) for field in _FIELDS)
+    if names and any(isinstance(name, list | dict) for name in names):
+        raise InvalidInput('"columns" must be a list of names.')
     table = Table(
         rows,
         None if names is None else tuple(map(str, names)),
@@ -81,7 +81,7 @@ def unwrap(body: dict[str, Any], key: str, route: str, reading: Reading) -> Tabl
 
 
 def by_column(body: dict[str, Any], reading: Reading) -> Table | None:
-    """The table in an object of columns, as pandas writes them: {"a": [...]} or {"a": {"0": ...}}."""
+    """The table in an object of columns: {"a": [...]}, or {"a": {"0": ...}} as pandas writes it."""
     first = next(iter(body.values()), None)
     if not isinstance(first, list | dict) or any(
         type(c) is not type(first) or len(c) != len(first) for c in body.values()
@@ -100,17 +100,6 @@ def by_column(body: dict[str, Any], reading: Reading) -> Table | None:
     else:
         return None
     return Table([list(row) for row in zip(*columns, strict=True)], tuple(body), notation=reading.notation())
-
-
-def as_array(rows: list[Any]) -> Floats | None:
-    """Rows of one length that hold only numbers, as an array. They must not hold booleans, which would pass."""
-    try:
-        if type(rows[0]) is not list:
-            return np.frombuffer(struct.pack(f"{len(rows)}d", *rows)).reshape(-1, 1)
-        packed = b"".join(starmap(struct.Struct(f"{len(rows[0])}d").pack, rows))
-        return np.frombuffer(packed).reshape(len(rows), -1) if packed else None
-    except (struct.error, TypeError, IndexError, OverflowError):
-        return None
 
 
 def encode(table: Table, route: str) -> tuple[bytes, str]:

@@ -15,12 +15,12 @@ from momentmix.formats import choice, npy
 from momentmix.formats.compression import Inflater, is_compressed
 from momentmix.formats.decoding import Decoder
 from momentmix.formats.reading import AUTOMATIC, DOCUMENTS, Format, Reading, Then
-from momentmix.kinds import names
-from momentmix.kinds.numerals import is_number
-from momentmix.kinds.sheet import GLANCE, Sheet
+from momentmix.kinds.intake import names
+from momentmix.kinds.intake.numerals import is_number
+from momentmix.kinds.intake.sheet import GLANCE, Sheet
+from momentmix.kinds.intake.timestamps import AmbiguousDates
+from momentmix.kinds.intake.timing import read_times, time_columns
 from momentmix.kinds.table import Notation, Table
-from momentmix.kinds.timestamps import AmbiguousDates
-from momentmix.kinds.timing import read_times, time_columns
 
 PIECE = (
     1 << 21
@@ -32,7 +32,7 @@ Piece = tuple[bytes, Then]
 def read_file(
     file: BinaryIO, *, route: str, name: str = "", reading: Reading = AUTOMATIC, rows: int = 10_000
 ) -> Iterator[Table]:
-    """The rows of a file, in tables of at most `rows`. What the first rows show of its notation holds for all."""
+    """The rows of a file, in tables of at most `rows`. The notation of its first rows holds for all."""
     pieces = _peeked(_pieces(file))
     if is_compressed(pieces[0]):
         pieces = _peeked(_inflated(pieces[1]))
@@ -167,7 +167,7 @@ def _settled(tables: Iterator[Table]) -> Iterator[Table]:
         if isinstance(table.rows, list):
             sheet = Sheet(table, spread_lists=False)
             if not (notation.decimal or known.decimal):
-                known = known._replace(decimal=sheet.mark())
+                known = known._replace(decimal=sheet.mark)
             if (
                 notation.timestamps
                 and not (notation.date_order or known.date_order)

@@ -6,8 +6,8 @@ from typing import Any
 
 from momentmix.formats.points import Points
 from momentmix.formats.reading import Reading, Then, check_size, whole_lines
+from momentmix.kinds.intake.timestamps import EARLIEST_EPOCH, epoch_seconds
 from momentmix.kinds.table import Reason, Table
-from momentmix.kinds.timestamps import EARLIEST_EPOCH, epoch_seconds
 
 _MAX_STRING = 1 << 16  # The protocol's limit on a string field.
 _KEY = r"(?:[^\\ ,=\n]++|\\.)++"

@@ -14,11 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy_format
 
-from momentmix.errors import InvalidInput, TooLarge
+from momentmix.errors import InvalidInput
 from momentmix.formats.reading import Reading, check_rows
-from momentmix.kinds.sheet import MAX_WIDTH
+from momentmix.kinds.intake.sheet import check_width
 from momentmix.kinds.table import Table
-from momentmix.limits import MAX_COLUMNS
 
 MAGIC = b"\x93NUMPY"
 MAX_HEADER = 1 << 16  # Bytes: room for the names of a thousand fields.
@@ -40,7 +39,7 @@ class _Header:
     def check_length(self, data_bytes: int) -> None:
         if data_bytes != self.rows * self.row_bytes:
             raise InvalidInput(
-                f"The npy header promises {self.rows * self.row_bytes:,} bytes of data, but {data_bytes:,} follow. "
+                f"The npy header promises {self.rows * self.row_bytes:,} bytes, but {data_bytes:,} follow. "
                 "Send one whole array, with curl's --data-binary."
             )
 
@@ -138,10 +137,7 @@ def _parse_header(header: bytes) -> _Header:
     if len(shape) > (1 if fields else 2) or min(shape, default=0) < 0 or 0 in shape[1:]:
         raise InvalidInput(f"The npy array has shape {str(shape)[:60]}. Reshape it to (rows, columns).")
     width = math.prod(shape[1:])
-    if max(width, len(fields)) > MAX_WIDTH:
-        raise TooLarge(
-            f"The npy array has {max(width, len(fields)):,} columns. A stream has at most {MAX_COLUMNS:,}."
-        )
+    check_width(max(width, len(fields)))
     return _Header(len(header), math.prod(shape[:1]), int(width), dtype, by_column and width > 1)
 
 

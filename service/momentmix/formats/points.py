@@ -8,8 +8,7 @@ import numpy as np
 
 from momentmix.errors import InvalidInput
 from momentmix.formats.reading import Reading
-from momentmix.kinds.measurements import listing
-from momentmix.kinds.table import Reason, Table, quote
+from momentmix.kinds.table import Reason, Table, listing, quote
 
 
 class Points:
@@ -28,9 +27,6 @@ class Points:
         self._tags: set[str] = set()
         self._open: dict[Hashable, list[dict[str, Any]]] = {}
         self._repeats: dict[tuple[Hashable, str], int] = {}
-
-    def __len__(self) -> int:
-        return len(self._rows)
 
     def refuse(self, reason: Reason) -> None:
         self._refused[len(self._rows)] = reason

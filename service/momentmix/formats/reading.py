@@ -6,8 +6,8 @@ from typing import Literal, Protocol
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from momentmix.errors import InvalidInput, TooLarge
+from momentmix.kinds.intake.timestamps import zone
 from momentmix.kinds.table import DateOrder, Mark, Notation, Precision, Table, quote
-from momentmix.kinds.timestamps import zone
 from momentmix.limits import MAX_ROWS, MAX_VALUES
 
 MAX_BYTES = 64 << 20  # Of a body once inflated, by default, and of what a file's reader holds at a time.

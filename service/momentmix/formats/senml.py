@@ -3,12 +3,13 @@
 import math
 import re
 import time
+from collections.abc import Iterable
 from typing import Any
 
 from momentmix.errors import InvalidInput
 from momentmix.formats.points import Points
+from momentmix.kinds.intake.timestamps import epoch_seconds
 from momentmix.kinds.table import Reason, quote
-from momentmix.kinds.timestamps import epoch_seconds
 
 VERSION = 10
 RELATIVE = 2**28  # A time below this counts from now.
@@ -20,8 +21,8 @@ _LABELS = _TEXTS | _NUMBERS | _VALUES
 _WORD = re.compile(r"(?![\da-fA-F]{8})[^\W\d]")  # The start of a name, as opposed to a number or an address.
 
 
-def is_pack(items: list[Any]) -> bool:
-    records = [item for item in items[:10] if isinstance(item, dict)]
+def is_pack(items: Iterable[Any]) -> bool:
+    records = [item for item in items if isinstance(item, dict)]
     if any(isinstance(record.get("bn"), str) for record in records):
         return any(not _VALUES.isdisjoint(record) for record in records)
     named = [record for record in records if isinstance(record.get("n"), str)]
@@ -38,7 +39,7 @@ class Pack:
         self._base: dict[str, Any] = {"bn": "", "bt": 0, "bu": "", "bv": 0, "bs": 0}
         self._now = time.time()
 
-    def add(self, records: list[Any]) -> None:
+    def add(self, records: Iterable[Any]) -> None:
         resolved = [reading for record in records for reading in self._resolve(record)]
         units: dict[str, set[str]] = {}
         for _, name, unit, *_ in resolved:
@@ -87,9 +88,7 @@ def _check(record: dict[str, Any]) -> None:
         if label in (*_BASES, "bver") and not _fits(label, value):
             raise InvalidInput(f"The SenML base field {label} cannot be {quote(value)}.")
     if record.get("bver", VERSION) > VERSION:
-        raise InvalidInput(
-            f"The pack is SenML version {record['bver']}. Versions up to {VERSION} can be read."
-        )
+        raise InvalidInput(f"SenML version {quote(record['bver'])} is newer than {VERSION}, the last known.")
 
 
 def _split(base: str, own: Any) -> tuple[str, str]:

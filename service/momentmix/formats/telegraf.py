@@ -4,8 +4,8 @@ from typing import Any
 
 from momentmix.formats.points import Points
 from momentmix.formats.reading import Reading
+from momentmix.kinds.intake.timestamps import from_entries
 from momentmix.kinds.table import Reason
-from momentmix.kinds.timestamps import from_entries
 
 _KEYS = frozenset({"name", "tags", "fields", "timestamp"})
 

@@ -1,6 +1,6 @@
 """What a format hands to a kind, and what the kind makes of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 from typing import Any, Generic, Literal, NamedTuple, Self, TypeVar
@@ -130,3 +130,9 @@ def quote(value: object, length: int = 40) -> str:
     text = str(value)
     text = text if len(text) <= length else text[:length] + "…"
     return repr(text) if isinstance(value, str) else text
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    """Some names, for a message."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quote, names[:most])) + more if names else "none"

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from momentmix.kinds import names
 from momentmix.kinds.counts.settings import CountsSettings
-from momentmix.kinds.measurements import Measurements, listing
+from momentmix.kinds.intake import names
+from momentmix.kinds.intake.measurements import Measurements
 from momentmix.kinds.rows import Rows
-from momentmix.kinds.table import Intake, Reason, Table
+from momentmix.kinds.table import Intake, Reason, Table, listing
 from momentmix.limits import MAX_TRIALS
 
 COLUMNS = ("successes", "trials")
@@ -14,24 +14,21 @@ ORDERLY = 0.9  # Of two columns with unknown names, the successes are the smalle
 _SUCCESSES = frozenset({"successes", "success", "k", "hits", "heads", "wins", "clicks", "conversions"})
 _TRIALS = frozenset({"trials", "n", "total", "size", "attempts", "tosses", "flips", "impressions"})
 _FAILURES = frozenset({"failures", "failure", "misses", "tails", "losses"})
-_WEIGHTS = frozenset({"weight", "weights", "freq", "frequency"})
+_WEIGHTS = ("weight", "weights", "freq", "frequency")
 
 
 def read(table: Table, settings: CountsSettings, columns: tuple[str, ...] | None) -> Intake[Rows]:
-    source = Measurements(table, settings, usual_weights=_WEIGHTS)
     columns = columns or settings.columns
-    if (
-        settings.columns
-        or not source.sheet.named
-        or (columns and None not in names.find(columns, source.sheet.names))
-    ):
+    source = Measurements.of(table, settings, columns or COLUMNS, _WEIGHTS)
+    sheet, sieve = source.sheet, source.sieve
+    # A pair means the same under any names, so each batch may have its own unless the settings fix them.
+    if settings.columns or not sheet.named or (columns and None not in names.find(columns, sheet.names)):
         positions = source.match(columns or COLUMNS)
     else:
         positions = _choose(source)
-    sieve = source.sieve
     if not positions:
         return sieve.intake(Rows(np.empty((0, 2)), np.empty(0)), columns)
-    used = tuple(source.sheet.names[at] for at in positions) if source.sheet.named else COLUMNS
+    used = tuple(sheet.names[at] for at in positions) if sheet.named else COLUMNS
     values = source.values(positions).copy()
     values[~sieve.usable] = 1
 
@@ -48,7 +45,7 @@ def read(table: Table, settings: CountsSettings, columns: tuple[str, ...] | None
     return sieve.intake(Rows(sieve.keep(values), sieve.keep(source.weights)), columns or used)
 
 
-def _choose(source: Measurements) -> list[int] | None:
+def _choose(source: Measurements) -> list[int]:
     """The successes and the trials, by their names or else by their sizes."""
     sheet = source.sheet
     successes, trials, failures = (
@@ -67,9 +64,9 @@ def _choose(source: Measurements) -> list[int] | None:
         below, above = np.count_nonzero(left < right), np.count_nonzero(left > right)
         if max(below, above) >= ORDERLY * (below + above):
             return pair if below >= above else pair[::-1]
-    source.skip_all(
+    source.sieve.skip_rest(
         Reason.MISSING_VALUE,
         f"it is not clear which of {listing(sheet.names)} are the successes and the trials. "
         "Give them those names, or set columns to the two in that order",
     )
-    return None
+    return []

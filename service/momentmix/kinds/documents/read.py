@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from momentmix.kinds import names
 from momentmix.kinds.documents.batch import Documents
 from momentmix.kinds.documents.settings import DocumentsSettings
 from momentmix.kinds.documents.text import tokenise
-from momentmix.kinds.measurements import listing
-from momentmix.kinds.numerals import is_blank
-from momentmix.kinds.sheet import Sheet
-from momentmix.kinds.sieve import Sieve
-from momentmix.kinds.table import Intake, Reason, Table, quote
-from momentmix.kinds.timestamps import AmbiguousDates
+from momentmix.kinds.intake import names
+from momentmix.kinds.intake.numerals import is_blank
+from momentmix.kinds.intake.sheet import Sheet
+from momentmix.kinds.intake.sieve import Sieve
+from momentmix.kinds.intake.timestamps import AmbiguousDates
+from momentmix.kinds.table import Intake, Reason, Table, listing, quote
 from momentmix.limits import MAX_DOCUMENT_LENGTH, MAX_TOKEN_LENGTH
 
 
@@ -65,7 +64,7 @@ def _texts(sheet: Sheet, settings: DocumentsSettings, sieve: Sieve) -> list[Any]
 
 
 def _join(fields: Sequence[Any]) -> Any:
-    """One document from an item's fields. Scrapy gives a field as a list of passages, unless told otherwise."""
+    """One document from an item's fields. Scrapy's item loaders give each field as a list of passages."""
     fields = [field for field in fields if isinstance(field, str) or not is_blank(field)]
     if len(fields) == 1 and not _is_passages(fields[0]):
         return fields[0]
@@ -87,9 +86,9 @@ def _skip_unusable(
     faults = {at: fault for at, document in enumerate(documents) if (fault := _fault(document))}
 
     def detail(row: int) -> str:
-        if documents[row] is None and sheet is not None:
+        if documents[row] is None and sheet is not None and sieve.table.rows[row] is not None:
             wanted = listing(settings.text_fields or names.TEXT_FIELDS)
-            return f"it has nothing in {wanted}; the fields are {listing(sheet.names)}. Set text_field to the right one"
+            return f"it has nothing in {wanted}; to read one of {listing(sheet.names)}, set text_field"
         return {
             Reason.EMPTY_DOCUMENT: "it is empty",
             Reason.NOT_TEXT: f"{quote(documents[row])} is neither a text nor a list of texts",

@@ -4,11 +4,11 @@ import numpy as np
 
 from momentmix.arrays import Floats
 from momentmix.errors import InvalidInput, TooLarge
-from momentmix.kinds import names
 from momentmix.kinds.gaussian.settings import GaussianSettings
-from momentmix.kinds.measurements import Measurements, listing
+from momentmix.kinds.intake import names
+from momentmix.kinds.intake.measurements import Measurements
 from momentmix.kinds.rows import Rows
-from momentmix.kinds.table import Intake, Reason, Table, quote
+from momentmix.kinds.table import Intake, Reason, Table, listing, quote
 from momentmix.limits import MAX_COLUMNS
 
 # What loggers commonly write for "no reading".
@@ -16,23 +16,20 @@ _SENTINELS = (-200, -999, -999.9, -9999, -99999, -6999, -7999, -32768, 9999, 999
 
 
 def read(table: Table, settings: GaussianSettings, columns: tuple[str, ...] | None) -> Intake[Rows]:
-    source = Measurements(table, settings)
-    first = columns is None
-    columns = columns or settings.columns
-    if columns:
-        positions = source.match(columns)
-    elif settings.width and not source.sheet.named:
-        positions = source.match(names.default_names(settings.width))
-    else:
-        positions = _choose(source, settings)
+    known = columns or settings.columns
+    wanted = known or (names.default_names(settings.width) if settings.width else None)
+    source = Measurements.of(table, settings, wanted)
     sieve = source.sieve
+    positions = (
+        source.match(wanted) if wanted and (known or not source.sheet.named) else _choose(source, settings)
+    )
     if not positions:
-        return sieve.intake(Rows(np.empty((0, len(columns or ()))), np.empty(0)), columns)
-    columns = columns or tuple(source.sheet.names[at] for at in positions)
+        return sieve.intake(Rows(np.empty((0, len(known or ()))), np.empty(0)), known)
+    used = known or tuple(source.sheet.names[at] for at in positions)
     values = sieve.keep(source.values(positions))
-    if first and len(values):
-        sieve.warnings += _sentinel_warnings(values, columns)
-    return sieve.intake(Rows(values, sieve.keep(source.weights)), columns)
+    if columns is None and len(values):
+        sieve.warnings += _sentinel_warnings(values, used)
+    return sieve.intake(Rows(values, sieve.keep(source.weights)), used)
 
 
 def _choose(source: Measurements, settings: GaussianSettings) -> list[int]:
@@ -40,11 +37,9 @@ def _choose(source: Measurements, settings: GaussianSettings) -> list[int]:
     if len(positions) > MAX_COLUMNS:
         raise TooLarge(f"The rows have {len(positions):,} columns. A stream has at most {MAX_COLUMNS:,}.")
     if not positions:
-        found = "; ".join(f"{quote(name)} is {why}" for name, why in list(source.sieve.ignored.items())[:12])
-        source.skip_all(
-            Reason.NOT_A_NUMBER,
-            f"no column holds measurements ({found or 'there is none'}). Name any in columns",
-        )
+        why = "; ".join(f"{quote(name)} is {why}" for name, why in list(source.sieve.ignored.items())[:12])
+        hint = f" ({why}); to use any of them, name it in columns" if why else ""
+        source.sieve.skip_rest(Reason.NOT_A_NUMBER, f"it has no measurement{hint}")
     elif settings.width not in (None, len(positions)):
         raise InvalidInput(
             f"The stream's covariance is for {settings.width} columns, but the rows have "
@@ -58,7 +53,7 @@ def _sentinel_warnings(values: Floats, columns: tuple[str, ...]) -> list[str]:
     suspects: dict[float, list[str]] = {}
     for extremes in (values.min(axis=0), values.max(axis=0)):
         for at in np.flatnonzero(np.isin(extremes, _SENTINELS)):
-            if 1 < np.count_nonzero(values[:, at] == extremes[at]):
+            if np.count_nonzero(values[:, at] == extremes[at]) > 1:
                 suspects.setdefault(extremes[at], []).append(columns[at])
     return [
         f"{value:g} repeats in {listing(found, 3)}, and is taken as a reading. If it stands for none, "

@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Literal
+
+from momentmix.limits import MAX_NAME_LENGTH
 
 Role = Literal["time", "time-like", "calendar", "id"]
 
@@ -26,23 +28,16 @@ _DEVICES = frozenset({"device", "sensor", "station", "node", "channel", "site"})
 _NUMBER_WORDS = frozenset({"no", "nr", "num", "number", "index"})
 
 
+@lru_cache(maxsize=16)
 def default_names(width: int) -> tuple[str, ...]:
     return tuple(f"x{position + 1}" for position in range(width))
 
 
-def tidy(name: object) -> str:
-    """A name on one line, with nothing unprintable."""
-    text = " ".join(str(name).split())
-    return unicodedata.normalize(
-        "NFC", text if text.isprintable() else "".join(filter(str.isprintable, text))
-    )
-
-
-def distinct(names: Iterable[str]) -> tuple[str, ...]:
-    """The names, with a number after each repeat."""
+def column_names(header: Sequence[object]) -> tuple[str, ...]:
+    """A header made short, printable and distinct. A column with no name gets its default one."""
     seen: dict[str, int] = {}
-    for name in names:
-        unused = name
+    for position, given in enumerate(header):
+        unused = name = _tidy(str(given)) or f"x{position + 1}"
         while unused in seen:
             seen[name] += 1
             unused = f"{name} ({seen[name]})"
@@ -50,6 +45,14 @@ def distinct(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(seen)
 
 
+def _tidy(name: str) -> str:
+    name = " ".join(name[:MAX_NAME_LENGTH].split())
+    if not name.isprintable():
+        name = "".join(filter(str.isprintable, name))
+    return unicodedata.normalize("NFC", name)[: MAX_NAME_LENGTH - 8]  # With room for a repeat's number.
+
+
+@lru_cache(maxsize=4096)
 def loose(name: str) -> str:
     """What is left of a name without its letter case and the breaks between its words."""
     return re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", "", unicodedata.normalize("NFKC", name).casefold())
@@ -61,6 +64,8 @@ def _without_unit(name: str) -> str:
 
 def find(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
     """The position among `names` of each wanted name. A looser match counts only if it is the only one."""
+    if wanted == names:
+        return list(range(len(names)))
     found: list[int | None] = [None] * len(wanted)
     keys: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
         (str, str),
@@ -80,7 +85,7 @@ def find(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
     return found
 
 
-def words(name: str) -> list[str]:
+def _words(name: str) -> list[str]:
     """The lower-case words of a name, without its unit."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _without_unit(name))
     return re.findall(r"[^\W_]+", spaced.casefold())
@@ -88,8 +93,8 @@ def words(name: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def role(name: str) -> Role | None:
-    """What a name suggests that its column is, if not a measurement. `time-like` needs the values to agree."""
-    parts = words(name)
+    """What a name says that its column is, if no measurement. `time-like` needs the values to agree."""
+    parts = _words(name)
     own, last = set(parts), parts[-1] if parts else ""
     if own & _TIMES and own <= _TIMES | _TIME_QUALIFIERS:
         return "time"

@@ -3,8 +3,9 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -18,15 +19,14 @@ _BLANKS = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat"}
     | {"null", "none", "nil", "\\n", "missing"}
 )
+_WITNESSES = 50  # Numbers that settle a column's decimal mark.
 _LONGEST = 400  # Characters in a number: the largest float64, written out, has 309 digits.
 _DRESSED = re.compile(r"([+-]?)[$€£¥]? ?([+-]?[\d.,][\d.,' ]*?)(e[+-]?\d+)? ?[%$€£¥]?", re.IGNORECASE)
 # Thousands come in threes, or in twos before the last three, as in India.
+_FORM = r"[+-]?(?:\d*|[1-9]\d{0,2}(?:[G' ]\d{3})+|[1-9]\d?(?:[G]\d\d)+[G]\d{3})(?:[M]\d*)?"
 _FORMS: dict[Mark, re.Pattern[str]] = {
-    mark: re.compile(
-        rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+|[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}})"
-        rf"(?:[{own}]\d*)?"
-    )
-    for mark, own, other in (("point", ".", ","), ("comma", ",", "."))
+    "point": re.compile(_FORM.replace("G", ",").replace("M", ".")),
+    "comma": re.compile(_FORM.replace("G", ".").replace("M", ",")),
 }
 _PLAIN_CHARACTERS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
@@ -64,12 +64,23 @@ def is_number(text: str) -> bool:
         return bool(readings(text))
 
 
-def decimal_mark(entries: Iterable[Any]) -> Mark | None:
-    """The mark in the first number that can be read only one way."""
-    for entry in entries:
-        if isinstance(entry, str) and ("," in entry or "." in entry) and len(found := readings(entry)) == 1:
-            return next(iter(found))
-    return None
+def is_text(entry: Any) -> bool:
+    """Whether an entry is something, but not a number."""
+    return not is_blank(entry) and math.isnan(
+        _from_text(entry, "point") if isinstance(entry, str) else _from_value(entry)
+    )
+
+
+def decimal_marks(entries: Iterable[Any]) -> set[Mark]:
+    """The marks of the numbers that can be read only one way, going by the first of them."""
+    return set(islice(_evidence(entries), _WITNESSES))
+
+
+def _evidence(entries: Iterable[Any]) -> Iterator[Mark]:
+    marked = (entry for entry in entries if isinstance(entry, str) and ("," in entry or "." in entry))
+    for found in map(readings, islice(marked, 20 * _WITNESSES)):
+        if len(found) == 1:
+            yield from found
 
 
 def numbers(entries: Sequence[Any] | np.ndarray, mark: Mark | None = "point") -> Floats:
@@ -78,8 +89,10 @@ def numbers(entries: Sequence[Any] | np.ndarray, mark: Mark | None = "point") ->
     The column's own evidence settles numbers such as 1,234. Where it has none, `mark` does.
     """
     if isinstance(entries, np.ndarray) and entries.dtype.kind in "fiu":
+        if entries.dtype == float:
+            return entries
         with np.errstate(over="ignore", invalid="ignore"):
-            return entries.astype(float, copy=False)
+            return entries.astype(float)
     types = set(map(type, entries))
     try:
         if types <= {float, int, type(None)}:
@@ -88,7 +101,8 @@ def numbers(entries: Sequence[Any] | np.ndarray, mark: Mark | None = "point") ->
             return _plain_numbers(entries, mark)
     except (ValueError, OverflowError):
         pass
-    mark = decimal_mark(entries) or mark
+    if len(marks := decimal_marks(entries)) == 1:
+        mark = marks.pop()
     texts = {text: _from_text(text, mark) for text in dict.fromkeys(e for e in entries if isinstance(e, str))}
     return np.array([texts[e] if isinstance(e, str) else _from_value(e) for e in entries], float)
 
@@ -99,7 +113,7 @@ def _plain_numbers(texts: Sequence[str] | np.ndarray, mark: Mark | None) -> Floa
     point, comma = "." in joined, "," in joined
     if "_" in joined or (point and comma):
         raise ValueError
-    if (point or comma) and (decimal_mark(texts) or mark) != ("point" if point else "comma"):
+    if (point or comma) and next(_evidence(texts), mark) != ("point" if point else "comma"):
         raise ValueError
     plain = joined.replace(",", ".").split("\n") if comma else texts
     if len(plain) != len(texts):

@@ -1,18 +1,20 @@
 """Which columns hold the rows' own times, and what those times are."""
 
 import re
+from itertools import islice
 
 import numpy as np
 
 from momentmix.arrays import Floats
-from momentmix.kinds import names
-from momentmix.kinds.numerals import numbers
-from momentmix.kinds.sheet import Sheet
+from momentmix.kinds.intake import names
+from momentmix.kinds.intake.numerals import numbers
+from momentmix.kinds.intake.sheet import Sheet
+from momentmix.kinds.intake.timestamps import from_dates, from_numbers, is_date, is_time_of_day
 from momentmix.kinds.table import DateOrder
-from momentmix.kinds.timestamps import from_dates, from_numbers, is_date, is_time_of_day
 
 # Under a name that only hints at time, such as t or created_at, a number must lie in 2001 to 2065 to be one.
 _LIKELY_EPOCHS = (1e9, 3e9)
+_OFFSET_IN_NAME = re.compile(r"(?:GMT|UTC) ?([+-](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b")  # As HOBO loggers write.
 
 
 def time_columns(sheet: Sheet, time_column: str | None, *, by_name_only: bool = False) -> list[int]:
@@ -26,28 +28,26 @@ def time_columns(sheet: Sheet, time_column: str | None, *, by_name_only: bool = 
     if at is None:
         return []
     first = sheet.first(at)
+    everywhere = range(len(sheet.names))
     if is_time_of_day(first):
-        return [other for other in range(len(sheet.names)) if _is_bare_date(sheet.first(other))][:1] + [at]
+        return [*islice((other for other in everywhere if _is_bare_date(sheet.first(other))), 1), at]
     if _is_bare_date(first):
-        beside = [other for other in (at + 1, at - 1) if 0 <= other < len(sheet.names)]
-        named = [other for other, name in enumerate(sheet.names) if names.role(name) == "time"]
-        return [at] + [other for other in named + beside if is_time_of_day(sheet.first(other))][:1]
+        likely = (o for o in everywhere if abs(o - at) == 1 or names.role(sheet.names[o]) == "time")
+        return [at, *islice((other for other in likely if is_time_of_day(sheet.first(other))), 1)]
     return [at]
 
 
 def read_times(sheet: Sheet, columns: list[int]) -> tuple[Floats, DateOrder | None]:
     """Each row's time, NaN where it has none, and the date order if the dates reveal it."""
     name, notation = sheet.names[columns[0]], sheet.table.notation
-    if offset := re.search(
-        r"(?:GMT|UTC) ?([+-](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b", name
-    ):  # As HOBO loggers write it.
+    if offset := _OFFSET_IN_NAME.search(name):
         notation = notation._replace(timezone=offset[1])
     entries = sheet.column(columns[0])
     if len(columns) == 2:
         entries = [f"{day} {clock}" for day, clock in zip(entries, sheet.column(columns[1]), strict=True)]
     if is_date(sheet.first(columns[0])):
         return from_dates(entries, notation)
-    seconds = from_numbers(numbers(entries, sheet.mark() or "point"), notation, dated=_is_dated(name))
+    seconds = from_numbers(numbers(entries, sheet.mark or "point"), notation, dated=_is_dated(name))
     if sheet.numeric or not np.isnan(seconds).any():
         return seconds, None
     dates, order = from_dates(entries, notation)

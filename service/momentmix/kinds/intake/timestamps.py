@@ -14,7 +14,7 @@ import numpy as np
 
 from momentmix.arrays import Floats
 from momentmix.errors import InvalidInput
-from momentmix.kinds.numerals import numbers
+from momentmix.kinds.intake.numerals import numbers
 from momentmix.kinds.table import DateOrder, Notation, Precision, quote
 
 DAY = 86_400
@@ -31,7 +31,8 @@ _OFFSET = r"(?:Z|UTC|GMT)?([+-])(\d\d?)(?::?(\d\d))?"
 _CLOCK = r"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:[.,]\d{1,9})?))? ?(?:([ap])\.?m\.?)?"
 _STAMP = re.compile(
     rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{{0,6}},? )?"
-    rf"(?P<date>(?:\d{{4}}|\d\d?|{_MONTH})[-/. 年]{{1,2}}(?:\d\d?|{_MONTH})[-/., 月]{{1,2}}(?:\d{{4}}|\d\d?)日?)"
+    rf"(?P<date>(?:\d{{4}}|\d\d?|{_MONTH})[-/. 年]{{1,2}}"
+    rf"(?:\d\d?|{_MONTH})[-/., 月]{{1,2}}(?:\d{{4}}|\d\d?)日?)"
     rf"(?:(?:[T_:]|,? +)(?P<clock>{_CLOCK}) ?(?P<zone>Z|UTC|GMT|{_OFFSET})?(?: UTC)?)?",
     re.IGNORECASE | re.ASCII,
 )
@@ -126,8 +127,10 @@ def from_entries(entries: Sequence[Any], notation: Notation) -> Floats:
 
 def _from_value(entry: Any, local: tzinfo) -> float:
     """An ISO 8601 text or a date object."""
+    if not isinstance(entry, str | date | np.datetime64):
+        return math.nan
     try:
-        moment = datetime.fromisoformat(entry if isinstance(entry, str) else str(entry)[:40])
+        moment = datetime.fromisoformat(str(entry))
         if moment.tzinfo is None:
             moment = datetime.combine(moment, moment.time(), local)
         return moment.timestamp()
@@ -225,6 +228,6 @@ def _likely_order(walls: dict[DateOrder, Floats], stamps: list[re.Match[str]]) -
         if len(likely) == 1:
             return likely[0]
     raise AmbiguousDates(
-        f"The date {quote(stamps[int(differs.argmax())][0])} can be read in more than one order, and no other "
-        f"date tells. Set date_order to {' or '.join(rivals)}, or timestamps to false."
+        f"The date {quote(stamps[int(differs.argmax())][0])} can be read in more than one order, and no "
+        f"other date tells. Set date_order to {' or '.join(rivals)}, or timestamps to false."
     )

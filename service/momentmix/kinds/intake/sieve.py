@@ -1,21 +1,23 @@
 """The sorting of a table's rows into usable and skipped, as every kind does it."""
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 
 from momentmix.arrays import Bools, Floats, Ints
 from momentmix.errors import InvalidInput
-from momentmix.kinds import names
-from momentmix.kinds.numerals import numbers
-from momentmix.kinds.sheet import Sheet
+from momentmix.kinds.intake import names
+from momentmix.kinds.intake.numerals import numbers
+from momentmix.kinds.intake.sheet import Sheet
+from momentmix.kinds.intake.timing import read_times, time_columns
 from momentmix.kinds.table import Intake, Reason, Skip, Table, quote
-from momentmix.kinds.timing import read_times, time_columns
 from momentmix.limits import MAX_WEIGHT
 
 B = TypeVar("B")
 
+MOST_IGNORED = 256  # Columns left out that a reply lists.
 _REFUSALS = {
     Reason.WRONG_LENGTH: "it does not have as many values as the other rows",
     Reason.OTHER_MEASUREMENT: "it is not of the measurement asked for",
@@ -53,52 +55,54 @@ class Sieve:
             skip = Skip(earlier.count + skip.count, leader.first, leader.detail)
         self._skipped[reason.value] = skip
 
+    def skip_rest(self, reason: Reason, detail: str | Callable[[int], str]) -> None:
+        self.skip(self.usable, reason, detail)
+
     def take_times(self, sheet: Sheet, time_column: str | None, *, by_name_only: bool = False) -> list[int]:
         """Find the columns that hold the rows' times, read them, and return their positions."""
         if self.table.times is not None and not time_column:
             return []
         columns = time_columns(sheet, time_column, by_name_only=by_name_only)
-        if not self.table.notation.timestamps:
-            self.ignored |= dict.fromkeys((sheet.names[at] for at in columns), "a timestamp")
-        elif columns:
-            self.ignored |= dict.fromkeys((sheet.names[at] for at in columns), "used as the rows' time")
+        wanted = self.table.notation.timestamps
+        if wanted and columns:
             self.times = read_times(sheet, columns)[0]
-            if len(unread := np.flatnonzero(np.isnan(self.times) & self.usable)):
+            unread = np.isnan(self.times) & self.usable
+            unread[sheet.misfits] = False
+            if unread.any():
+                example = quote(sheet.entry(int(unread.argmax()), columns[0]))
                 self.warnings.append(
-                    f"{len(unread):,} of the rows take their time of arrival, having no time that can be read. "
-                    f"The first has {quote(sheet.entry(unread[0], columns[0]))} in {quote(sheet.names[columns[0]])}."
+                    f"{unread.sum():,} of the rows take their time of arrival, as theirs cannot be read. "
+                    f"The first has {example} in {quote(sheet.names[columns[0]])}."
                 )
-        elif time_column and self.times is None:
-            self.warnings.append(
-                f"There is no column {quote(time_column)}: the rows take their time of arrival."
-            )
+        elif wanted and time_column and self.times is None:
+            self.warnings.append(f"There is no column {quote(time_column)}: rows take their time of arrival.")
+        for at in columns:
+            self.ignored[sheet.names[at]] = "used as the rows' time" if wanted else "a timestamp"
         return columns
 
-    def take_weights(self, sheet: Sheet | None, weight_column: str | None) -> tuple[Floats, list[int]]:
-        """Each row's weight, skipping those with a bad one, and the position of the column that held them."""
-        given, columns = self.table.weights, []
-        if (
-            sheet is not None
-            and weight_column
-            and (at := names.find([weight_column], sheet.names)[0]) is not None
-        ):
+    def take_weights(self, sheet: Sheet | None, weight_column: str | None) -> tuple[Floats, int | None]:
+        """Each row's weight, skipping those with a bad one, and the column that held them, if one did."""
+        given, mark = self.table.weights, self.table.notation.decimal
+        at = names.find([weight_column], sheet.names)[0] if sheet is not None and weight_column else None
+        if sheet is not None and at is not None:
             self.ignored[sheet.names[at]] = "used as the rows' weight"
-            given, columns = sheet.column(at), [at]
+            given, mark = sheet.column(at), sheet.mark
         elif weight_column and given is None:
             self.warnings.append(f"There is no column {quote(weight_column)}: each row has weight 1.")
         if given is None:
-            return np.ones(len(self.table)), columns
-        if len(given) != len(self.table) or getattr(given, "ndim", 1) != 1:
-            raise InvalidInput(
-                f"There are {len(given):,} weights for {len(self.table):,} rows. Give one for each."
-            )
-        weights = numbers(given, sheet.mark() if sheet is not None and columns else "point")
+            return np.ones(len(self.table)), at
+        if getattr(given, "ndim", 1) != 1 or len(given) != len(self.table):
+            raise InvalidInput(f"The weights must be one number for each of the {len(self.table):,} rows.")
+        weights = numbers(given, mark)
+        bad = ~((weights >= 0) & (weights <= MAX_WEIGHT))
+        if sheet is not None and at is not None:
+            bad[sheet.misfits] = False  # Their fault is their shape.
         self.skip(
-            ~((weights >= 0) & (weights <= MAX_WEIGHT)),
+            bad,
             Reason.BAD_WEIGHT,
             lambda row: f"its weight is {quote(given[row])}, not a number from 0 to {MAX_WEIGHT:g}",
         )
-        return weights, columns
+        return weights, at
 
     @property
     def kept(self) -> Ints:
@@ -110,13 +114,6 @@ class Sieve:
 
     def intake(self, batch: B, columns: tuple[str, ...] | None = None) -> Intake[B]:
         times = None if self.times is None else self.keep(self.times)
-        return Intake(
-            batch,
-            len(self.table),
-            self.kept,
-            times,
-            self._skipped,
-            columns,
-            self.ignored,
-            tuple(self.warnings),
-        )
+        ignored = dict(islice(self.ignored.items(), MOST_IGNORED))
+        sent, warnings = len(self.table), tuple(self.warnings)
+        return Intake(batch, sent, self.kept, times, self._skipped, columns, ignored, warnings)
