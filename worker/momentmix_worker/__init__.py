@@ -1,1 +1,5 @@
-"""The loop that folds logs and retires time buckets."""
+"""The worker: it folds logs and retires time buckets."""
+
+from momentmix_worker.loop import work
+
+__all__ = ["work"]

@@ -1,0 +1,72 @@
+"""The application, and the process that serves it."""
+
+import contextlib
+import logging
+import socket
+from collections.abc import AsyncIterator
+from functools import cache
+from importlib.metadata import version
+
+import uvicorn
+from fastapi import FastAPI
+
+from momentmix import logs
+from momentmix.api import docs, health, ingest, mixtures, openapi, sketches, solve, streams
+from momentmix.api.access import Guard
+from momentmix.api.problems import handle_errors
+from momentmix.api.services import Services
+from momentmix.config import Config
+from momentmix.processes import GRACE_SECONDS, share_cores
+from momentmix.store.embedded import store_url
+from momentmix.store.store import Store
+
+KEEP_ALIVE_SECONDS = (
+    75  # Longer than most proxies and clients wait, so that they close an idle connection first.
+)
+
+
+def create_app(config: Config) -> FastAPI:
+    @contextlib.asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Services]]:
+        async with Store(store_url(config), config) as store:
+            yield {"services": Services(config, store)}
+
+    app = FastAPI(
+        title="momentmix",
+        summary="What mixture is my stream made of?",
+        version=version("momentmix"),
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    modules = [ingest, mixtures, streams, sketches, solve, health, docs]
+    with contextlib.suppress(ImportError):
+        from momentmix.api import dashboard
+
+        modules.append(dashboard)
+    for module in modules:
+        app.include_router(module.router)
+    app.add_middleware(Guard, config=config)
+    handle_errors(app)
+    app.openapi = cache(lambda: openapi.describe(app))  # type: ignore[method-assign]
+    return app
+
+
+def run_api(config: Config, listener: socket.socket) -> None:
+    """Serve until SIGINT or SIGTERM, and finish the requests in hand."""
+    logs.configure(config)
+    share_cores()
+    logging.getLogger("uvicorn.access").setLevel(logging.INFO)
+    settings = uvicorn.Config(
+        create_app(config),
+        log_config=None,
+        access_log=config.log_level == "debug",
+        lifespan="on",
+        ws="none",
+        proxy_headers=False,
+        server_header=False,
+        timeout_keep_alive=KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=GRACE_SECONDS,
+    )
+    uvicorn.Server(settings).run([listener])

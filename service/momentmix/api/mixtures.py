@@ -1,0 +1,120 @@
+"""The routes that read a stream: its mixture, history and moments, and predictions from it."""
+
+from functools import reduce
+from operator import or_
+from typing import Annotated, Any
+
+import numpy as np
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, Field
+
+from momentmix import formats
+from momentmix.api.bodies import ENCODINGS, Body
+from momentmix.api.history import History, history
+from momentmix.api.openapi import batch_body
+from momentmix.api.recovery import MixtureQuery, Recovery, check_rows, recover
+from momentmix.api.schemas import StreamName, json_reply
+from momentmix.api.services import Provided
+from momentmix.errors import TooLarge
+from momentmix.kinds.registry import KINDS
+from momentmix.kinds.report import MomentsReport
+from momentmix.kinds.table import Intake
+
+MAX_PROBABILITIES = 4_000_000  # In one reply, which is then about 80 MB of JSON.
+
+_ANY_REPORT: Any = reduce(or_, (kind.report for kind in KINDS.values()))
+
+router = APIRouter(prefix="/v1/streams/{name}", tags=["recovery"])
+
+
+class PredictQuery(formats.Reading, MixtureQuery):
+    timestamps: bool = Field(default=False, description="Predictions do not use the rows' times.")
+
+
+class Prediction(BaseModel):
+    """One entry for each row sent, and null for a row that is not usable."""
+
+    components: list[int | None] = Field(description="The likeliest component's id.", examples=[[1, None]])
+    probabilities: list[list[float] | None] = Field(
+        description="One for each of `ids`.", examples=[[[0.02, 0.98], None]]
+    )
+    scores: list[float | None] = Field(
+        description="The log-density: low for an anomaly.", examples=[[-3.2, None]]
+    )
+    ids: list[int] = Field(description="The components of the mixture for the same query.", examples=[[0, 1]])
+
+
+@router.get("/mixture", response_model=_ANY_REPORT)
+async def get_mixture(
+    services: Provided, name: StreamName, query: Annotated[MixtureQuery, Query()]
+) -> Response:
+    """Recover the mixture of every acknowledged row, or of those of a period."""
+    found = await recover(services, name, query)
+
+    def render() -> bytes:
+        return found.report(query.words).model_dump_json().encode()
+
+    key = "report", found.key, query.words
+    return json_reply(await services.store.cache.fetch(key, lambda: services.analyse(render), len))
+
+
+@router.get("/history")
+async def get_history(
+    services: Provided, name: StreamName, query: Annotated[MixtureQuery, Query()]
+) -> History:
+    """Each component's share of each time bucket, with a flag on those that the mixture explains badly."""
+    return await history(services, name, query)
+
+
+@router.get("/moments", response_model=MomentsReport)
+async def get_moments(services: Provided, name: StreamName) -> Response:
+    """The projected moments, their directions and their estimated noise."""
+    view = await services.store.folder.view(name)
+    check_rows(view)
+    return json_reply(await services.analyse(lambda: view.sketch.moments().model_dump_json().encode()))
+
+
+@router.post(
+    "/predict",
+    response_model=Prediction,
+    openapi_extra={"requestBody": batch_body([kind.route for kind in KINDS.values()])},
+)
+async def predict(
+    services: Provided, name: StreamName, query: Annotated[PredictQuery, Query()], request: Request
+) -> Response:
+    """Assign rows to the stream's components. It takes the bodies that ingest takes, and stores nothing."""
+    async with Body(request, ENCODINGS) as body:
+        found = await recover(services, name, query)
+
+        def read() -> Intake[Any]:
+            stream, content_type = found.stream, request.headers.get("content-type")
+            table = formats.parse(
+                body,
+                route=stream.kind.route,
+                content_type=content_type,
+                reading=query,
+                max_bytes=services.config.max_inflated_bytes,
+            )
+            return stream.kind.read(table, stream.settings, stream.columns)
+
+        return json_reply(await services.analyse(_predict, found, await services.parse(read)))
+
+
+def _predict(found: Recovery, intake: Intake[Any]) -> bytes:
+    if not intake.sent:
+        intake.check()
+    if intake.sent * len(found.ids) > MAX_PROBABILITIES:
+        raise TooLarge(
+            f"With this k, predict takes up to {MAX_PROBABILITIES // len(found.ids):,} rows. Send fewer."
+        )
+    reply: dict[str, list[Any]] = {
+        field: [None] * intake.sent for field in ("components", "probabilities", "scores")
+    }
+    if len(intake.kept):
+        probabilities, scores = found.mixture.predict(intake.batch)
+        components = np.array(found.ids)[probabilities.argmax(axis=1)]
+        for entries, values in zip(reply.values(), (components, probabilities, scores), strict=True):
+            for row, value in zip(intake.kept.tolist(), values.tolist(), strict=True):
+                entries[row] = value
+    return orjson.dumps(reply | {"ids": found.ids})

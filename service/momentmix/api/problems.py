@@ -1,0 +1,101 @@
+"""The one place that turns exceptions into HTTP: RFC 9457 problem documents."""
+
+import re
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+import orjson
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from momentmix import metrics
+from momentmix.errors import (
+    Backlogged,
+    Conflict,
+    InvalidInput,
+    MomentmixError,
+    NotFound,
+    TooLarge,
+    Unavailable,
+)
+from momentmix.kinds.table import Skip
+
+MEDIA_TYPE = "application/problem+json"
+FAULTS_SHOWN = 3
+
+_STATUSES = {NotFound: 404, Conflict: 409, TooLarge: 413, Backlogged: 429, Unavailable: 503}
+
+
+class Refused(InvalidInput):
+    """A batch that is refused for its rows."""
+
+    def __init__(self, detail: str, skipped: Mapping[str, Skip]) -> None:
+        super().__init__(detail)
+        self.skipped = skipped
+
+
+def problem(
+    status: int, detail: str, code: str | None = None, headers: Mapping[str, str] | None = None, **more: Any
+) -> Response:
+    metrics.PROBLEMS.labels(status).inc()
+    code = code or HTTPStatus(status).name.title().replace("_", "")
+    words = re.sub(r"(?<=.)(?=[A-Z])", " ", code).lower()
+    body = {
+        "type": f"urn:momentmix:{words.replace(' ', '-')}",
+        "title": words.capitalize(),
+        "status": status,
+        "detail": detail.encode(errors="replace").decode(),
+        "code": code,
+    }
+    wait = {"Retry-After": "1"} if status in (429, 503) else {}
+    return Response(
+        orjson.dumps(body | more, option=orjson.OPT_NON_STR_KEYS),
+        status,
+        {**wait, **(headers or {})},
+        MEDIA_TYPE,
+    )
+
+
+def explain(faults: Sequence[Mapping[str, Any]], skip: int = 0) -> str:
+    """pydantic's errors as sentences, leaving out the first `skip` parts of each place."""
+    sentences = []
+    for fault in faults[:FAULTS_SHOWN]:
+        place = ".".join(str(part)[:40] for part in fault["loc"][skip:])
+        unknown = fault["type"] == "extra_forbidden"
+        message = "This name is not known; /docs lists those that are" if unknown else fault["msg"][:300]
+        sentences.append(
+            f"{place + ': ' if place else ''}{message.removeprefix('Value error, ').rstrip('.')}."
+        )
+    return " ".join(sentences)
+
+
+def handle_errors(app: FastAPI) -> None:
+    @app.exception_handler(MomentmixError)
+    async def foreseen(_: Request, error: MomentmixError) -> Response:
+        if isinstance(error, Refused):
+            skipped = sum(skip.count for skip in error.skipped.values())
+            return problem(422, str(error), "InvalidInput", skipped=skipped, skipped_reasons=error.skipped)
+        return problem(_STATUSES.get(type(error), 422), str(error), type(error).__name__)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_: Request, error: RequestValidationError) -> Response:
+        return problem(422, explain(error.errors(), skip=1), "InvalidInput")
+
+    @app.exception_handler(HTTPException)
+    async def refused(request: Request, error: HTTPException) -> Response:
+        unrouted = (
+            f"There is no route {request.method} {request.scope['path'][:200]}. /docs lists those that exist."
+        )
+        detail = unrouted if error.status_code in (404, 405) else error.detail
+        return problem(error.status_code, detail, headers=error.headers)
+
+    @app.exception_handler(ClientDisconnect)
+    async def abandoned(_: Request, __: ClientDisconnect) -> Response:
+        return problem(400, "The connection closed before the body ended. Nothing was stored.")
+
+    @app.exception_handler(Exception)
+    async def unforeseen(_: Request, __: Exception) -> Response:
+        return problem(500, "This is a fault in momentmix. The server's log has the details.")

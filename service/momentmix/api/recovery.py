@@ -1,0 +1,170 @@
+"""From a stream's name and a query to its mixture and component ids, cached while the stream is unchanged."""
+
+import math
+import re
+import time
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal, Self
+
+import fastapi
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+
+from momentmix import metrics
+from momentmix.api.schemas import StreamName, rfc3339
+from momentmix.api.services import Provided, Services
+from momentmix.errors import InvalidInput, NotEnoughData
+from momentmix.kinds.protocol import Mixture, Sketch, Summary, Words
+from momentmix.kinds.report import Period, Report
+from momentmix.kinds.settings import Duration, Query, seconds
+from momentmix.limits import MAX_COMPONENTS
+from momentmix.store.buckets import Bucket
+from momentmix.store.fold import pool
+from momentmix.store.folder import Interval, View
+from momentmix.store.streams import Head, Stream
+
+ALL_TIME = -math.inf, math.inf
+
+
+def _restore_plus(text: Any) -> Any:
+    """In a URL, the + of an offset that was not escaped arrives as a space."""
+    return (
+        re.sub(r"(?<=:\d\d) (?=\d\d:?\d\d$)|(?<=\.\d{3}) |(?<=\.\d{6}) ", "+", text)
+        if isinstance(text, str)
+        else text
+    )
+
+
+Moment = Annotated[
+    datetime,
+    BeforeValidator(_restore_plus),
+    AfterValidator(lambda at: at if at.tzinfo else at.replace(tzinfo=UTC)),
+]
+_K_SCHEMA = {"anyOf": [{"type": "integer", "minimum": 1, "maximum": MAX_COMPONENTS}, {"enum": ["auto"]}]}
+
+
+class MixtureQuery(Query):
+    k: Annotated[
+        int | None,
+        Field(
+            ge=1,
+            le=MAX_COMPONENTS,
+            description="The number of components. Left out or `auto`, the service chooses.",
+        ),
+        BeforeValidator(lambda k: None if k == "auto" else k),
+        WithJsonSchema(_K_SCHEMA),
+    ] = None
+    words: Annotated[int, Field(ge=0, le=1_000_000)] | Literal["all"] = Field(
+        default=20, description="Words a topic."
+    )
+    window: Duration | None = Field(
+        default=None, description="Only the rows of this long up to now, or to `until`."
+    )
+    since: Moment | None = Field(
+        default=None, description="Only the rows from this time on; UTC if it has no offset."
+    )
+    until: Moment | None = Field(default=None, description="Only the rows before this time.")
+
+    @model_validator(mode="after")
+    def _check_period(self) -> Self:
+        if self.window and self.since:
+            raise InvalidInput("Give `window` or `since`, not both.")
+        if self.since and self.until and self.since.timestamp() >= self.until.timestamp():
+            raise InvalidInput("`since` must come before `until`.")
+        return self
+
+    @property
+    def recovery(self) -> Query:
+        return Query(**{name: getattr(self, name) for name in Query.model_fields})
+
+    def interval(self) -> Interval | None:
+        """The time asked for; None for all time."""
+        until = self.until.timestamp() if self.until else math.inf
+        if self.window:
+            until = until if self.until else time.time()
+            return until - seconds(self.window), until
+        if self.since:
+            return self.since.timestamp(), until
+        return (-math.inf, until) if self.until else None
+
+
+@dataclass(frozen=True)
+class Recovery:
+    key: Hashable
+    """Names this recovery, for caching what is made from it."""
+    head: Head
+    sketch: Sketch
+    period: Summary | None
+    """The rows of the time asked for; None for all time."""
+    covered: Period | None
+    mixture: Mixture
+    ids: list[int]
+
+    @property
+    def stream(self) -> Stream:
+        return self.head.stream
+
+    def report(self, words: Words = 20) -> Report:
+        report = self.mixture.report(self.ids, words)
+        warnings = list(report.warnings)
+        if self.head.set_aside_batches:
+            warnings.append(
+                f"{self.head.set_aside_batches} accepted batches could not be folded, and are left out. "
+                f"The latest cause: {self.head.set_aside_reason}"
+            )
+        return report.model_copy(update={"period": self.covered, "warnings": warnings})
+
+
+async def recover(services: Services, name: str, query: MixtureQuery) -> Recovery:
+    return await recover_view(services, await services.store.folder.view(name, query.interval()), query)
+
+
+async def recover_view(services: Services, view: View, query: MixtureQuery) -> Recovery:
+    """The mixture of the view's buckets if the query has a period, and else of its sketch."""
+    store, stream = services.store, view.head.stream
+    buckets = view.buckets if query.interval() else None
+    check_rows(view, buckets)
+    covered = (
+        Period(since=rfc3339(min(buckets).since), until=rfc3339(max(buckets).until)) if buckets else None
+    )
+    key = "mixture", view.version, query.recovery, covered
+
+    async def make() -> Recovery:
+        period = None
+        if buckets:
+            period = await store.cache.fetch(
+                ("period", view.version, covered),
+                lambda: services.analyse(pool, list(buckets.values())),
+                lambda _: view.size,
+            )
+        with metrics.RECOVERY_SECONDS.labels(stream.kind.name).time():
+            mixture = await services.analyse(view.sketch.recover, query.recovery, period)
+        question = query.model_dump_json(
+            include={*Query.model_fields, "window", "since", "until"}, exclude_defaults=True
+        )
+        ids = await store.rosters.identify(stream, question, mixture)
+        return Recovery(key, view.head, view.sketch, period, covered, mixture, ids)
+
+    return await store.cache.fetch(key, make, lambda _: view.size)
+
+
+def check_rows(view: View, buckets: Mapping[Bucket, Summary] | None = None) -> None:
+    if not view.sketch.count:
+        raise NotEnoughData(
+            f"The stream {view.head.stream.name!r} has no rows with weight yet. POST some first."
+        )
+    if buckets is not None and not any(summary.count for summary in buckets.values()):
+        if not view.extent:
+            raise NotEnoughData("The stream has no time buckets. Leave out the period to use all its rows.")
+        since, until = map(rfc3339, view.extent)
+        raise NotEnoughData(f"That period has no rows. Ask for one between {since} and {until}.")
+
+
+async def _recover(
+    services: Provided, name: StreamName, query: Annotated[MixtureQuery, fastapi.Query()]
+) -> Recovery:
+    return await recover(services, name, query)
+
+
+Recovered = Annotated[Recovery, fastapi.Depends(_recover)]

@@ -1,0 +1,51 @@
+"""Types that several routes share."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any
+
+import orjson
+from fastapi import Path, Response
+from pydantic import AfterValidator, BaseModel, Field
+
+from momentmix.errors import InvalidInput
+from momentmix.kinds.table import Skip
+
+_NAME = re.compile(r"[A-Za-z0-9._-]{1,128}")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_YEARS_1_TO_9999 = -62_135_596_800, 253_402_300_799
+
+
+def checked_name(name: str) -> str:
+    if not _NAME.fullmatch(name):
+        raise InvalidInput("A stream's name has 1 to 128 letters, digits, dots, underscores and hyphens.")
+    return name
+
+
+NAME_SCHEMA: dict[str, Any] = {"type": "string", "pattern": f"^{_NAME.pattern}$", "examples": ["boiler"]}
+StreamName = Annotated[str, Path(json_schema_extra=NAME_SCHEMA), AfterValidator(checked_name)]
+
+
+class Problem(BaseModel):
+    """An error, as in RFC 9457."""
+
+    type: str = Field(examples=["urn:momentmix:not-found"])
+    title: str = Field(examples=["Not found"])
+    status: int = Field(examples=[404])
+    detail: str = Field(description="The cause and the remedy.", examples=["There is no stream 'boiler'."])
+    code: str = Field(description="The kind of error, for programs.", examples=["NotFound"])
+    skipped: int | None = Field(default=None, description="Only for a batch that is refused for its rows.")
+    skipped_reasons: dict[str, Skip] | None = None
+
+
+def rfc3339(time: float) -> str:
+    earliest, latest = _YEARS_1_TO_9999
+    return (
+        (_EPOCH + timedelta(seconds=int(min(max(time, earliest), latest)))).isoformat().replace("+00:00", "Z")
+    )
+
+
+def json_reply(content: bytes | dict[str, Any]) -> Response:
+    """A reply that skips FastAPI's validation and encoding, where those would take longer than the work."""
+    data = content if isinstance(content, bytes) else orjson.dumps(content, option=orjson.OPT_NON_STR_KEYS)
+    return Response(data, media_type="application/json")

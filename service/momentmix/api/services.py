@@ -1,0 +1,61 @@
+"""What the routes of one API process share."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated, Any, TypeVar
+
+from cachetools import LRUCache
+from fastapi import Depends, Request
+
+from momentmix.config import Config
+from momentmix.errors import Unavailable
+from momentmix.store.store import Store
+from momentmix.store.streams import Stream
+
+T = TypeVar("T")
+
+PARSERS = (
+    2  # Parsing holds the interpreter and many times the body's size, so more threads would only cost memory.
+)
+ANALYSTS = 4  # A few slow recoveries leave room for quick ones.
+MAX_ANALYSES = 256  # Running and waiting.
+KNOWN_STREAMS = 20_000
+
+
+class Services:
+    """Parsing and recovery have threads of their own, so that neither waits for the other."""
+
+    def __init__(self, config: Config, store: Store) -> None:
+        self.config, self.store = config, store
+        self.known: LRUCache[str, Stream] = LRUCache(KNOWN_STREAMS)
+        """The streams as last seen. The store refuses a batch that was read for an outdated one."""
+        self.held_bytes = 0
+        """Of the request bodies in hand."""
+        self._parsers = ThreadPoolExecutor(PARSERS, "parse")
+        self._analysts = ThreadPoolExecutor(ANALYSTS, "analyse")
+        self._analyses = 0
+
+    async def parse(self, function: Callable[..., T], *arguments: Any) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._parsers, function, *arguments)
+
+    async def analyse(self, function: Callable[..., T], *arguments: Any) -> T:
+        if self._analyses >= MAX_ANALYSES:
+            raise Unavailable("Too many recoveries are waiting. Try again, or add API processes.")
+        self._analyses += 1
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._analysts, function, *arguments)
+        finally:
+            self._analyses -= 1
+
+
+def services_of(request: Request) -> Services:
+    services: Services = request.scope["state"]["services"]
+    return services
+
+
+async def _provide(request: Request) -> Services:
+    return services_of(request)
+
+
+Provided = Annotated[Services, Depends(_provide)]

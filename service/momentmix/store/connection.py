@@ -1,0 +1,103 @@
+"""Commands to one Redis or a cluster, with a deadline, and with every fault as `Unavailable`."""
+
+import asyncio
+import hashlib
+from collections.abc import Awaitable, Callable, Sequence
+from importlib.resources import files
+from typing import Any
+
+from redis import exceptions
+from redis.asyncio import Redis, RedisCluster
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from momentmix.errors import Unavailable
+
+CONNECTIONS = (
+    32  # Commands in flight from one process. The store syncs its disk once for all that it has read.
+)
+OLDEST_REDIS = 7  # Scripts declare flags, which tell what may run when the store is full.
+
+
+class Script:
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.sha = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
+
+    @classmethod
+    def named(cls, name: str) -> "Script":
+        return cls((files("momentmix.store") / "lua" / f"{name}.lua").read_text())
+
+
+# Without flags, a script is refused wherever a write would be: a full store, a failing disk, a replica.
+_WRITABLE = "#!lua\nreturn 1"
+
+
+class Connection:
+    """It connects on first use. Nothing is retried: a dropped connection can hide a finished write."""
+
+    def __init__(self, url: str, timeout: float) -> None:
+        self._url, self._timeout = url, timeout
+        self._client: Any = None
+        self._connecting = asyncio.Lock()
+        self._slots = asyncio.Semaphore(CONNECTIONS)
+
+    async def command(self, *words: Any) -> Any:
+        return await self._guarded(lambda client: client.execute_command(*words))
+
+    async def run(self, script: Script, keys: Sequence[str], *arguments: Any) -> Any:
+        async def evaluate(client: Any) -> Any:
+            try:
+                return await client.execute_command("EVALSHA", script.sha, len(keys), *keys, *arguments)
+            except exceptions.NoScriptError:
+                return await client.execute_command("EVAL", script.source, len(keys), *keys, *arguments)
+
+        return await self._guarded(evaluate)
+
+    async def check(self) -> None:
+        """Raise `Unavailable` unless every node would take a write."""
+
+        async def probe(client: Any) -> None:
+            nodes = {"target_nodes": RedisCluster.PRIMARIES} if isinstance(client, RedisCluster) else {}
+            await client.execute_command("EVAL", _WRITABLE, 0, **nodes)
+
+        await self._guarded(probe)
+
+    async def close(self) -> None:
+        if self._client:
+            await self._client.aclose()
+
+    async def _guarded(self, call: Callable[[Any], Awaitable[Any]]) -> Any:
+        try:
+            async with asyncio.timeout(self._timeout), self._slots:
+                return await call(self._client or await self._connect())
+        except exceptions.OutOfMemoryError as error:
+            raise Unavailable("The store is full. Delete streams or give it more memory.") from error
+        except exceptions.AuthenticationError as error:
+            raise Unavailable("The store refused the user or password in redis_url.") from error
+        except TimeoutError as error:
+            raise Unavailable(f"The store gave no answer in {self._timeout:g} s. Try again.") from error
+        except exceptions.ResponseError as error:
+            raise Unavailable(f"The store refused a command: {str(error)[:200]}") from error
+        except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
+            raise Unavailable("The store cannot be reached. Try again.") from error
+
+    async def _connect(self) -> Any:
+        async with self._connecting:
+            if not self._client:
+                options: dict[str, Any] = {
+                    "retry": Retry(NoBackoff(), 0),
+                    "socket_timeout": None,
+                    "protocol": 2,
+                }
+                client: Any = Redis.from_url(self._url, **options)
+                try:
+                    info = await client.info()
+                finally:
+                    await client.aclose()
+                if int(str(info["redis_version"]).split(".")[0]) < OLDEST_REDIS:
+                    raise Unavailable(f"The store is Redis {info['redis_version']}. Use Redis 7+ or Valkey.")
+                self._client = (
+                    RedisCluster.from_url(self._url, **options) if info.get("cluster_enabled") else client
+                )
+            return self._client

@@ -1,0 +1,82 @@
+"""The arithmetic of a fold: log entries into a sketch and its buckets. Nothing here touches the store."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import groupby
+
+import numpy as np
+
+from momentmix.kinds.protocol import Sketch, Summary
+from momentmix.kinds.settings import seconds
+from momentmix.store.buckets import Bucket, arrange, locate, slots
+from momentmix.store.entries import Entry, Reduced, Timed, Uploaded, condense, decode
+from momentmix.store.streams import Stream
+
+
+@dataclass(frozen=True)
+class Fold:
+    """A sketch that has taken in some entries, and those entries' rows, yet to be filed in buckets."""
+
+    stream: Stream
+    sketch: Sketch
+    unfiled: Sequence[Timed | Reduced]
+
+    def arrange(self, stored: Sequence[Bucket], now: float) -> list[Bucket]:
+        """The buckets after the fold. Those that change have no `field`."""
+        settings, span = self.stream.settings, seconds(self.stream.settings.bucket)
+        horizon = now - seconds(settings.retention) if settings.retention else -np.inf
+        times = [part.times if isinstance(part, Timed) else part.time for part in self.unfiled]
+        starts = slots(np.hstack([[], *times]), span)
+        kept = [bucket for bucket in stored if bucket.until > horizon]
+        return arrange(kept, starts[starts + span > horizon], span, settings.max_buckets)
+
+    def fill(self, buckets: Sequence[Bucket], earlier: Mapping[Bucket, Summary]) -> dict[Bucket, Summary]:
+        """The summary of each bucket that changes, given those of the stored buckets inside them."""
+        parts: defaultdict[int, list[Summary]] = defaultdict(list)
+        for old, summary in earlier.items():
+            parts[int(locate(buckets, np.array(old.since)))].append(summary)
+        for part in self.unfiled:
+            for home, summary in self._split(part, buckets):
+                parts[home].append(summary)
+        # Rows before the first bucket, whose home is -1, are past their retention.
+        return {bucket: pool(parts[j]) for j, bucket in enumerate(buckets) if not bucket.field}
+
+    def _split(self, part: Timed | Reduced, buckets: Sequence[Bucket]) -> Iterator[tuple[int, Summary]]:
+        if isinstance(part, Reduced):
+            yield int(locate(buckets, np.array(part.time))), part.summary
+            return
+        homes = locate(buckets, np.full(len(part.batch), part.times))
+        for home in np.unique(homes[homes >= 0]).tolist():
+            yield home, self.sketch.reduce(part.batch.take(np.flatnonzero(homes == home)))
+
+
+def fold(stream: Stream, sketch: Sketch, log: Sequence[bytes]) -> Fold:
+    unfiled: list[Timed | Reduced] = []
+    for entry in _joined([decode(stream, data) for data in log]):
+        match condense(stream, sketch, entry) if isinstance(entry, Timed) else entry:
+            case Timed() as rows:
+                sketch = sketch.update(rows.batch)
+                unfiled.append(rows)
+            case Reduced() as reduced:
+                sketch = sketch.merge(reduced.summary)  # type: ignore[arg-type]
+                unfiled.append(reduced)
+            case Uploaded(other, time):
+                sketch = sketch.merge(other)
+                if sketch.additive:  # Then a sketch is a summary too.
+                    unfiled.append(Reduced(other, time))
+    return Fold(stream, sketch, unfiled)
+
+
+def pool(summaries: Sequence[Summary]) -> Summary:
+    return reduce(lambda total, summary: total.merge(summary), summaries)
+
+
+def _joined(entries: Sequence[Entry]) -> Iterator[Entry]:
+    """The entries in order, with each run of rows as one batch."""
+    for are_rows, run in groupby(entries, lambda entry: isinstance(entry, Timed)):
+        if are_rows:
+            yield Timed.concatenate([entry for entry in run if isinstance(entry, Timed)])
+        else:
+            yield from run

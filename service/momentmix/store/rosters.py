@@ -1,0 +1,59 @@
+"""Component ids, kept in the store so that every replica gives the same ones."""
+
+import asyncio
+from typing import Any
+
+import orjson
+
+from momentmix.kinds.identity import Roster
+from momentmix.kinds.protocol import Mixture
+from momentmix.store.connection import Connection, Script
+from momentmix.store.keys import keys
+from momentmix.store.streams import Stream
+
+QUESTIONS = 12  # The latest questions, such as "k=3 over 6h", whose components are remembered.
+
+_SWAP = Script.named("swap")
+
+
+class Rosters:
+    def __init__(self, redis: Connection) -> None:
+        self._redis = redis
+
+    async def identify(self, stream: Stream, question: str, mixture: Mixture) -> list[int]:
+        state = keys(stream.name).state
+        while True:
+            generation, before = await self._redis.command("HMGET", state, "generation", "rosters")
+            if generation != stream.generation.encode():  # It was deleted while it was being recovered.
+                return identify(b"", question, mixture)[0]
+            ids, after = await asyncio.to_thread(identify, before, question, mixture)
+            if after == before or await self._redis.run(
+                _SWAP, [state], generation, "rosters", before or b"", after
+            ):
+                return ids
+
+
+def identify(rosters: bytes | None, question: str, mixture: Mixture) -> tuple[list[int], bytes]:
+    """An id for each component, and the rosters to store.
+
+    Each question has a roster of its own, so that asking for k=1 does not blur what is known of k=5.
+    A component that is new to its question is looked for in the others, the most detailed first.
+    """
+    stored: dict[str, Any] = orjson.loads(rosters) if rosters else {"next_id": 0, "questions": {}}
+    questions: dict[str, list[tuple[int, Any]]] = stored["questions"]
+    own = dict(questions.get(question, []))
+    known = dict(own)
+    for others in sorted(questions.values(), key=len, reverse=True):
+        known = dict(others) | known
+    known = own | known  # Its own come first, and so win ties.
+    ids, roster = Roster(list(known), list(known.values()), stored["next_id"]).identify(mixture)
+    questions.pop(question, None)
+    questions[question] = [
+        (id_, signature)
+        for id_, signature in zip(roster.ids, roster.signatures, strict=True)
+        if id_ in (*ids, *own)
+    ]
+    latest = dict(list(questions.items())[-QUESTIONS:])
+    return ids, orjson.dumps(
+        {"next_id": roster.next_id, "questions": latest}, option=orjson.OPT_SERIALIZE_NUMPY
+    )

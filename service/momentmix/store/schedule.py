@@ -1,0 +1,71 @@
+"""Which streams the workers should visit, and when. An idle stream is not in the schedule at all.
+
+The schedule is only a hint. If an entry is lost, the next read folds the log and the next batch renews it.
+"""
+
+import asyncio
+import contextlib
+import time
+
+from momentmix.errors import Unavailable
+from momentmix.store.connection import Connection, Script
+from momentmix.store.keys import CLAIMED, DUE
+
+GATHER_SECONDS = (
+    0.2  # Hints wait this long for company, which also lets a busy log grow into a worthwhile fold.
+)
+CLAIM_SECONDS = 10  # After this a dead worker's streams go to another. Folding twice at once is safe.
+
+_CLAIM, _SCHEDULE = Script.named("claim"), Script.named("schedule")
+
+
+class Schedule:
+    def __init__(self, redis: Connection) -> None:
+        self._redis = redis
+        self._hinted: set[str] = set()
+        self._sender: asyncio.Task[None] | None = None
+
+    def hint(self, name: str) -> None:
+        """Make a stream due soon, without waiting for the store."""
+        self._hinted.add(name)
+        if not self._sender or self._sender.done():
+            self._sender = asyncio.create_task(self._send_hints())
+
+    async def add(self, when: float, *names: str) -> None:
+        await self._redis.run(_SCHEDULE, [DUE], when, *names)
+
+    async def claim(self, most: int) -> list[str]:
+        now = time.time()
+        return [
+            name.decode()
+            for name in await self._redis.run(_CLAIM, [DUE, CLAIMED], now, now + CLAIM_SECONDS, most)
+        ]
+
+    async def release(self, name: str) -> None:
+        await self._redis.command("ZREM", CLAIMED, name)
+
+    async def waiting(self) -> list[str]:
+        """The streams that are due or being folded, longest first."""
+        claimed = await self._redis.command("ZRANGE", CLAIMED, 0, -1)
+        due = await self._redis.command("ZRANGE", DUE, "-inf", time.time(), "BYSCORE")
+        return [name.decode() for name in dict.fromkeys(claimed + due)]
+
+    async def close(self) -> None:
+        if self._sender:
+            self._sender.cancel()
+        await self._send()
+
+    async def _send_hints(self) -> None:
+        while self._hinted:
+            await asyncio.sleep(GATHER_SECONDS)
+            await self._send()
+
+    async def _send(self) -> None:
+        names, self._hinted = self._hinted, set()
+        try:
+            with contextlib.suppress(Unavailable):
+                if names:
+                    await self.add(time.time(), *names)
+                names = set()
+        finally:
+            self._hinted |= names

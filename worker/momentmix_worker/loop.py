@@ -1,0 +1,77 @@
+"""Visit the streams that are due, until told to stop."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+import time
+
+import uvloop
+from prometheus_client import start_http_server
+
+from momentmix import logs, metrics
+from momentmix.config import Config
+from momentmix.errors import NotFound, Unavailable
+from momentmix.processes import share_cores
+from momentmix.store.embedded import store_url
+from momentmix.store.store import Store
+
+IDLE_SECONDS = 0.1  # Between looks at an empty schedule.
+RETRY_SECONDS = 5  # Before another visit to a stream whose visit failed.
+AT_ONCE = 4  # Streams in hand, so that one's arithmetic fills another's wait for the disk.
+
+logger = logging.getLogger("momentmix.worker")
+
+
+def work(config: Config) -> None:
+    """Run until SIGINT or SIGTERM, and finish the folds in hand."""
+    url = store_url(config)
+    logs.configure(config)
+    share_cores()
+    if config.metrics_port:
+        try:
+            start_http_server(config.metrics_port, config.host, metrics.REGISTRY)
+        except OSError as error:
+            raise Unavailable(
+                f"Cannot listen on {config.host}:{config.metrics_port}: {error.strerror}."
+            ) from None
+    uvloop.run(_loop(url, config))
+
+
+async def _loop(url: str, config: Config) -> None:
+    stopping = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    visits: set[asyncio.Task[None]] = set()
+    fault = None
+    async with Store(url, config) as store:
+        while not stopping.is_set():
+            try:
+                names = await store.schedule.claim(AT_ONCE - len(visits)) if len(visits) < AT_ONCE else []
+                visits |= {asyncio.create_task(_visit(store, name)) for name in names}
+                fault = None
+            except Unavailable as error:
+                if fault != (fault := str(error)):
+                    logger.warning("waiting for the store", extra={"reason": fault})
+            if visits:
+                _, visits = await asyncio.wait(
+                    visits, timeout=IDLE_SECONDS, return_when=asyncio.FIRST_COMPLETED
+                )
+            else:
+                await asyncio.sleep(IDLE_SECONDS)
+        await asyncio.gather(*visits)
+
+
+async def _visit(store: Store, name: str) -> None:
+    try:
+        again = await store.folder.visit(name)
+    except NotFound:
+        again = None
+    except Exception as error:  # One stream's fault must not stop the others' folds.
+        unforeseen = not isinstance(error, Unavailable)
+        logger.warning("could not fold", extra={"stream": name, "reason": str(error)}, exc_info=unforeseen)
+        again = time.time() + RETRY_SECONDS
+    with contextlib.suppress(Unavailable):  # Then the claim runs out, which makes the stream due again.
+        if again is not None:
+            await store.schedule.add(again, name)
+        await store.schedule.release(name)
