@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, vstack
 from momentmix.arrays import Floats, Ints
 from momentmix.limits import MAX_WEIGHT
 from momentmix.sketch import blob
-from momentmix.sketch.vocabulary import read_words, write_words
+from momentmix.sketch.vocabulary import Move, Vocabulary, read_words, write_words
 
 T = TypeVar("T")
 
@@ -34,12 +34,16 @@ class Documents:
     def lengths(self) -> Floats:
         return np.asarray(self.counts.sum(axis=1), float)
 
+    def counts_in(self, vocabulary: Vocabulary) -> csr_array:
+        """The counts with a column for each word of the vocabulary. Other words are left out."""
+        return vocabulary.find(self.words).columns(self.counts)
+
     def take(self, index: Ints) -> Self:
         """Those documents, with only the words that they use."""
         counts = self.counts[index]
         used = np.bincount(counts.indices, minlength=len(self.words)) > 0
         words = self.words if used.all() else [self.words[j] for j in np.flatnonzero(used).tolist()]
-        return type(self)(words, renumber(counts, np.cumsum(used) - 1, len(words)), self.weights[index])
+        return type(self)(words, Move(np.cumsum(used) - 1, len(words)).columns(counts), self.weights[index])
 
     def distinct(self) -> Self:
         """Each different document once, with its total weight, in order of first appearance."""
@@ -58,7 +62,7 @@ class Documents:
             return batches[0]
         words, columns = number(chain.from_iterable(batch.words for batch in batches))
         parts = np.split(columns, np.cumsum([len(batch.words) for batch in batches[:-1]]))
-        counts = [renumber(b.counts, part, len(words)) for b, part in zip(batches, parts, strict=True)]
+        counts = [Move(part, len(words)).columns(b.counts) for b, part in zip(batches, parts, strict=True)]
         return cls(words, csr_array(vstack(counts)), np.concatenate([batch.weights for batch in batches]))
 
     @classmethod
@@ -93,8 +97,3 @@ def number(items: Iterable[T]) -> tuple[list[T], Ints]:
     places: defaultdict[T, int] = defaultdict(count().__next__)
     found = np.fromiter(map(places.__getitem__, items), np.intp)
     return list(places), found
-
-
-def renumber(counts: csr_array, columns: Ints, width: int) -> csr_array:
-    """The matrix with column j moved to `columns[j]`."""
-    return csr_array((counts.data.copy(), columns[counts.indices], counts.indptr), (counts.shape[0], width))

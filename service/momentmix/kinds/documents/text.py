@@ -12,8 +12,9 @@ import regex
 from scipy.sparse import csr_array
 
 from momentmix.arrays import Floats, Ints
-from momentmix.kinds.documents.batch import Documents, number, renumber
+from momentmix.kinds.documents.batch import Documents, number
 from momentmix.kinds.documents.stop import StopList, StopWords, normalise, stop_list
+from momentmix.sketch.vocabulary import Move
 
 LONGEST_WORD = 48  # In characters. Longer runs of letters are hashes and encoded data.
 
@@ -66,7 +67,7 @@ def _count_texts(texts: list[str], stop: StopList) -> tuple[list[str], csr_array
 def _count_tokens(lists: list[Sequence[str]]) -> tuple[list[str], csr_array]:
     tokens, counts = _count(filter(None, tokens) for tokens in lists)
     words, columns = number(token.encode(errors="replace").decode() for token in tokens)  # Lone surrogates.
-    counts = renumber(counts, columns, len(words))
+    counts = Move(columns, len(words)).columns(counts)
     counts.sum_duplicates()
     return words, counts
 

@@ -1,0 +1,133 @@
+"""A recovered mixture of topics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import logsumexp
+
+from momentmix.arrays import Floats, Ints
+from momentmix.kinds.documents.batch import Documents
+from momentmix.kinds.documents.report import DocumentsReport, Topic, Word
+from momentmix.kinds.protocol import Words
+from momentmix.kinds.report import Candidate
+from momentmix.kinds.settings import Method
+from momentmix.recover.unmix import unmix
+from momentmix.sketch.usage import BINS, Usage, bins
+from momentmix.sketch.vocabulary import Vocabulary
+
+SMOOTHING = 0.1  # The share of a document's words that `predict` puts down to the stream at large.
+KEYWORDS = 10
+SIGNATURE_WORDS = 40
+STRANGE = 0.25  # In log(1 + χ²). An ordinary run of news stays below this, and a new subject goes above.
+FEW_DOCUMENTS = 20  # In a period. So few can be about one story by chance, and their surprise is halved.
+
+
+@dataclass(frozen=True, eq=False)
+class Topics:
+    vocabulary: Vocabulary
+    probabilities: Floats
+    """(k, words)"""
+    weights: Floats
+    frequencies: Floats
+    """(words,): the distribution of the whole stream."""
+    count: float
+    method: Method
+    estimator: str
+    candidates: list[Candidate]
+    warnings: list[str]
+
+    def with_weights(self, weights: Floats) -> Self:
+        """The same topics at these weights, heaviest first."""
+        order = np.argsort(-weights, kind="stable")
+        return replace(self, probabilities=self.probabilities[order], weights=weights[order])
+
+    def report(self, ids: Sequence[int], words: Words = 20) -> DocumentsReport:
+        names, shown = self.vocabulary.words, len(self.vocabulary) if words == "all" else words
+        components = [
+            Topic(
+                id=id_,
+                weight=weight,
+                words=[Word(word=names[j], probability=topic[j]) for j in _largest(topic, shown)],
+                keywords=sorted(signature, key=_is_character)[:KEYWORDS],
+            )
+            for id_, weight, topic, signature in zip(
+                ids, self.weights, self.probabilities, self._signatures, strict=True
+            )
+        ]
+        return DocumentsReport(
+            count=self.count,
+            k=len(components),
+            method=self.method,
+            estimator=self.estimator,
+            candidates=self.candidates,
+            warnings=self.warnings,
+            vocabulary=len(names),
+            components=components,
+        )
+
+    def predict(self, batch: Documents) -> tuple[Floats, Floats]:
+        """By naive Bayes. An unknown word favours no topic, and scores as low as the rarest known one."""
+        counts = batch.counts_in(self.vocabulary)
+        unknown = (batch.lengths - counts.sum(axis=1)) * self._log_probabilities.min()
+        joint = counts @ self._log_probabilities + np.log(self.weights.clip(min=1e-12))
+        total = logsumexp(joint, axis=1)
+        return np.exp(joint - total[:, None]), total + unknown
+
+    @cached_property
+    def _log_probabilities(self) -> Floats:
+        smoothed = (1 - SMOOTHING) * self.probabilities + SMOOTHING * self.frequencies
+        return np.ascontiguousarray(np.log(smoothed.clip(min=1e-30)).T)
+
+    def explain(self, summary: Usage) -> tuple[Floats, float]:
+        """The surprise is how far the words are from the nearest blend of topics, beyond sampling noise."""
+        topics, frequencies = self._hashed
+        shares = unmix(topics, summary.means, frequencies + summary.means)[0]
+        expected = shares @ topics
+        noise = (summary.squares - summary.means**2) / max(summary.count - 1, 1)
+        distance = ((summary.means - expected) ** 2 - noise) @ (1 / (expected + 1 / BINS))
+        doubt = max(summary.count - 1, 0) / (summary.count + FEW_DOCUMENTS)
+        return shares, float(doubt * np.log1p(max(distance, 0)) / STRANGE)
+
+    @cached_property
+    def _hashed(self) -> tuple[Floats, Floats]:
+        places = bins(self.vocabulary.words)
+        topics = np.array([np.bincount(places, topic, BINS) for topic in self.probabilities])
+        return topics, np.bincount(places, self.frequencies, BINS)
+
+    def signatures(self) -> list[Any]:
+        return list(self._signatures)
+
+    @cached_property
+    def _signatures(self) -> list[dict[str, float]]:
+        """Each topic's most telling words, both frequent in it and rare outside it, as a unit vector."""
+        signatures = []
+        for topic in self.probabilities:
+            scores = topic * (np.log((topic / self.frequencies.clip(min=1e-300)).clip(min=1)) ** 2 + 1e-4)
+            top = _largest(scores, SIGNATURE_WORDS)
+            unit = scores[top] / np.linalg.norm(scores[top])
+            signatures.append(
+                {self.vocabulary.words[j]: round(float(x), 4) for j, x in zip(top, unit, strict=True)}
+            )
+        return signatures
+
+    def distances(self, signatures: Sequence[Any]) -> Floats:
+        cosines = [
+            [sum(score * old.get(word, 0) for word, score in new.items()) for old in signatures]
+            for new in self._signatures
+        ]
+        return (1 - np.array(cosines, float)).clip(0, 1)
+
+
+def _largest(values: Floats, count: int) -> Ints:
+    """The places of the largest positive values, largest first."""
+    least = np.partition(values, -count)[-count] if 0 < count < len(values) else 0
+    places = np.flatnonzero((values >= least) & (values > 0))
+    return places[np.argsort(-values[places], kind="stable")][:count]
+
+
+def _is_character(word: str) -> bool:
+    """Whether it is one Han character, which tells a reader less than the pairs that it is in."""
+    return len(word) == 1 and "㐀" <= word <= "鿿"

@@ -1,0 +1,75 @@
+"""Topics from projected moments: spikes in the frame, lifted to distributions over words."""
+
+import numpy as np
+
+from momentmix.arrays import Floats
+from momentmix.prony import Simplex, Spikes
+from momentmix.recover.directions import best_direction
+from momentmix.recover.matching import Target
+from momentmix.sketch.snapshots import MATCHED_DEGREE, Snapshots
+
+SPREAD = 2.5  # Spikes are sought within this many of their own deviations from the mean.
+SIGNIFICANT = 6.0  # In standard errors.
+
+
+def planes(snapshots: Snapshots, values: Floats) -> Floats:
+    """One value for each monomial, as tables: [a, b, i, j] is that of uₐⁱ u_bʲ."""
+    size = snapshots.degree + 1
+    tables = np.zeros((snapshots.axes, snapshots.axes, size, size))
+    exponents, degrees = snapshots.exponents, snapshots.exponents.sum(axis=1)
+    for a, b in zip(*np.triu_indices(snapshots.axes, 1), strict=True):
+        inside = exponents[:, a] + exponents[:, b] == degrees
+        tables[a, b, exponents[inside, a], exponents[inside, b]] = values[inside]
+        tables[b, a] = tables[a, b].T
+    total = np.add.outer(np.arange(size), np.arange(size))
+    for a in range(snapshots.axes):
+        tables[a, a] = np.pad(tables[a, a - 1, :, 0], (0, size))[total]
+    return tables
+
+
+def prony_spikes(snapshots: Snapshots, k: int) -> Spikes:
+    """Algorithm 3 on the k − 1 leading axes, which span k topics. On the others the spikes lie at the mean."""
+    moments, errors = (planes(snapshots, values) for values in snapshots.moments())
+    locations = np.tile(moments[:, 0, 1, 0], (k, 1))
+    axes = max(k - 1, 1)
+    tables, errors = (table[:axes, :axes, : 2 * k, : 2 * k] for table in (moments, errors))
+    radii = SPREAD * np.sqrt(np.abs(moments[:axes, 0, 2, 0]) + 1e-6)
+    powers = np.arange(2 * k)
+    noise = errors[:, 0, :, 0] / radii[:, None] ** powers
+    locations[:, :axes], weights = best_direction(tables, k, float(noise[0, -1]), radii)
+    return Spikes(locations, weights)
+
+
+def fewest_topics(snapshots: Snapshots) -> int:
+    """One more than the number of directions in which the topics clearly vary."""
+    moments, errors = (planes(snapshots, values) for values in snapshots.moments())
+    mean = moments[:, 0, 1, 0]
+    variances = np.linalg.eigvalsh(moments[:, :, 1, 1] - np.outer(mean, mean))
+    return 1 + int((variances > SIGNIFICANT * errors[:, :, 1, 1].max()).sum())
+
+
+def target(snapshots: Snapshots) -> Target:
+    """The moments to match: those of low degree that most documents are long enough for."""
+    degree = int(np.flatnonzero(snapshots.counts[: MATCHED_DEGREE + 1] >= snapshots.counts[0] / 10)[-1])
+    covariance = snapshots.covariance(degree)
+    matched = slice(1, len(covariance) + 1)
+    return Target(snapshots.exponents[matched], snapshots.moments()[0][matched], covariance)
+
+
+def lift(snapshots: Snapshots, spikes: Spikes) -> Spikes:
+    """The word distribution at each spike.
+
+    The topics lie in an affine subspace, so a topic is a linear function of its location. The word-by-axis
+    moments give that function. Along an axis that shows only noise, the frame itself stands in.
+    """
+    coordinates, pairs = snapshots.coordinates, snapshots.counts[2]
+    frequencies = snapshots.cross[:, 0] / pairs
+    mean = frequencies @ coordinates
+    by_word = snapshots.cross[:, 1:] / pairs - np.outer(frequencies, mean)
+    variances, axes = (
+        part[..., ::-1][..., : len(spikes.weights) - 1] for part in np.linalg.eigh(coordinates.T @ by_word)
+    )
+    along, ridge = (coordinates - mean) @ axes, 1 / np.sqrt(max(pairs, 1))
+    basis = by_word @ axes + ridge * frequencies[:, None] * along
+    basis /= (variances.clip(min=0) + ridge * (frequencies @ along**2)).clip(min=1e-9)
+    return Spikes(Simplex().project(frequencies + (spikes.locations - mean) @ axes @ basis.T), spikes.weights)
