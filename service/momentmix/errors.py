@@ -29,6 +29,10 @@ class Conflict(MomentmixError):
     """The stream exists with another kind or other settings."""
 
 
+class Denied(MomentmixError):
+    """The token is missing, unknown or of too small a scope."""
+
+
 class Backlogged(MomentmixError):
     """The stream's log is at its cap. The same request will succeed later."""
 

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from momentmix.errors import InvalidInput
 from momentmix.limits import MAX_COMPONENTS, MAX_NAME_LENGTH, MAX_PRONY_COMPONENTS
+from momentmix.recover.model import CovarianceType
 
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
@@ -29,7 +30,6 @@ def _checked_duration(duration: str) -> str:
 Duration = Annotated[str, AfterValidator(_checked_duration), Field(examples=["6h"])]
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
 Method = Literal["refined", "prony"]
-CovarianceType = Literal["full", "tied", "diag", "known"]
 
 
 class Settings(BaseModel):

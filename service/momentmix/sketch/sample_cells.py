@@ -15,6 +15,7 @@ from momentmix.limits import MAX_MAGNITUDE
 from momentmix.sketch import blob
 from momentmix.sketch.glitches import FAR, Bulk, find_bulk
 from momentmix.sketch.grouping import group_cells, group_points, runs
+from momentmix.sketch.points import Points, sigma_points
 
 CAPACITY = 256
 SLACK = 128  # Single rows wait beside the cells, so that a new regime gathers mass before it must compete.
@@ -56,6 +57,7 @@ class SampleCells:
     def select(self, chosen: Bools) -> Self:
         return type(self)(self.mass[chosen], self.means[chosen], self.spreads[chosen], self.pooled)
 
+    @cached_property
     def correlation(self) -> Floats:
         """The covariance of the rows that are not glitches, in units of `bulk.scale`."""
         kept, scale = self.select(~self.bulk.glitch), self.bulk.scale
@@ -63,6 +65,20 @@ class SampleCells:
         within = self.pooled / kept.mass.sum() if self.wide else np.tensordot(share, kept.spreads, 1)
         total: Floats = (offsets.T * share) @ offsets + within / scale / scale[:, None]
         return total
+
+    def relative_sizes(self, scale: Floats) -> Floats:
+        """For a wide stream, the multiple of `pooled` that stands in for each cell's covariance."""
+        sizes: Floats = (self.variances / scale**2).sum(axis=1)
+        return sizes / max(float(self.mass @ sizes), 1e-300)
+
+    def points(self, centre: Floats, scale: Floats, axes: Floats | None = None) -> Points:
+        """Weighted points with each cell's mass, mean and covariance, in (x − centre) / scale @ axes."""
+        means = (self.means - centre) / scale
+        axes = np.eye(len(centre)) if axes is None else axes
+        spreads = axes.T @ ((self.pooled if self.wide else self.spreads) / scale / scale[:, None]) @ axes
+        if self.wide:
+            spreads = self.relative_sizes(scale)[:, None, None] * spreads
+        return sigma_points(self.mass, means @ axes, spreads)
 
     def reduce(self, rows: Floats, weights: Floats) -> Self:
         """The cells of these rows alone, grouped around this sketch's own. Weights must be positive."""
@@ -84,13 +100,17 @@ class SampleCells:
         far_labels = group_points(np.arcsinh(points[far]), centres[:0], SLACK, rng)
         return self._pool(_side_by_side(far, far_labels, near_labels), weights, rows, None, bulk)
 
-    def merge(self, other: Self) -> Self:
-        both = type(self)(
+    def beside(self, other: Self) -> Self:
+        """Both sets of cells as they are, however many that makes."""
+        return type(self)(
             np.concatenate([self.mass, other.mass]),
             np.vstack([self.means, other.means]),
             np.concatenate([self.spreads, other.spreads]),
             self.pooled + other.pooled,
         )
+
+    def merge(self, other: Self) -> Self:
+        both = self.beside(other)
         if len(both.mass) <= CAPACITY + SLACK and both.variances.any(axis=1).sum() <= CAPACITY:
             return both
         glitch, points = both.bulk.glitch, _scaled(both.means, both.bulk)

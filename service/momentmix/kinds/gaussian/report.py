@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from momentmix.kinds.report import Component, Reply, Report
-from momentmix.kinds.settings import CovarianceType
+from momentmix.recover.model import CovarianceType
 
 
 class GaussianComponent(Component):
@@ -20,7 +20,11 @@ class GaussianFit(Reply):
 
     log_likelihood: float = Field(description="The mean log-density of a row, in the sender's units.")
     misfit: float = Field(
-        description="How far the rows are from the mixture, beyond sampling noise: 0 is a perfect fit."
+        description="How far the components' rows are from Gaussian, in nats a row and column. 0 is perfect."
+    )
+    moment_residual: float | None = Field(
+        description="The projected moments' mean squared error, in standard errors: about 1 or less if the "
+        "model is right. Null for `method=prony`, and where the moments miss some of the rows."
     )
 
 

@@ -1,0 +1,1 @@
+"""The library: the same sketches and recoveries as the service, behind scikit-learn's verbs."""

@@ -1,0 +1,131 @@
+"""What a Gaussian stream keeps, for all time and for each time bucket alike."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Self
+
+import numpy as np
+
+from momentmix.errors import Incompatible, InvalidInput, NotEnoughData
+from momentmix.kinds.gaussian.mixture import GaussianModel
+from momentmix.kinds.gaussian.settings import GaussianSettings
+from momentmix.kinds.protocol import Columns
+from momentmix.kinds.report import MomentsReport, Plane
+from momentmix.kinds.rows import Rows
+from momentmix.kinds.settings import Query
+from momentmix.recover.gaussians import Recovery
+from momentmix.recover.hermite import standard_errors
+from momentmix.sketch import blob
+from momentmix.sketch.samples import SampleSketch
+
+CHUNK_VALUES = 500_000  # An update takes this many values at a time, which bounds its memory.
+
+
+@dataclass(frozen=True)
+class GaussianSketch:
+    columns: tuple[str, ...]
+    samples: SampleSketch
+
+    @classmethod
+    def empty(cls, settings: GaussianSettings, columns: Columns) -> Self:
+        """With no columns fixed yet, a sketch that can only be described and replaced."""
+        columns = columns or settings.columns or ()
+        known = settings.covariance_matrix(len(columns))
+        return cls(columns, SampleSketch.empty(len(columns), settings.degree, known))
+
+    @property
+    def count(self) -> float:
+        return self.samples.count
+
+    @property
+    def additive(self) -> bool:
+        return self.samples.frame is not None
+
+    def reduce(self, batch: Rows) -> Self:
+        return replace(self, samples=self.samples.reduce(batch.values, batch.weights))
+
+    def update(self, batch: Rows) -> Self:
+        samples, size = self.samples, max(CHUNK_VALUES // batch.values.shape[1], 4096)
+        for at in range(0, len(batch), size):
+            samples = samples.merge(
+                samples.reduce(batch.values[at : at + size], batch.weights[at : at + size])
+            )
+        return replace(self, samples=samples)
+
+    def merge(self, other: Self) -> Self:
+        if len(other.columns) != len(self.columns) or other.samples.degree != self.samples.degree:
+            raise Incompatible(
+                f"The sketch has other columns or another max_components. Build it with "
+                f"columns={list(self.columns)} and max_components={(self.samples.degree + 1) // 2}."
+            )
+        return replace(self, samples=self.samples.merge(other.samples))
+
+    def recover(self, query: Query, period: Self | None = None) -> GaussianModel:
+        if period is not None:
+            return period.recover(query)
+        self._check(query)
+        covariance = query.covariance or ("full" if self.samples.known is None else "known")
+        if query.method == "prony" and covariance != "known":
+            covariance = "tied"
+        recovery = Recovery(self.samples, covariance, query.variance_floor, query.k)
+        found = recovery.prony() if query.method == "prony" else recovery.refined()
+        return GaussianModel(
+            found, self.columns, query.method, covariance, self.samples.cells, recovery.moments.covered
+        )
+
+    def _check(self, query: Query) -> None:
+        k, most = query.k or 1, (self.samples.degree + 1) // 2
+        self._check_rows()
+        if k > max(self.count, len(self.samples.cells.mass)):
+            raise NotEnoughData(f"k={k} is more than the {self.count:g} rows. Send more, or lower k.")
+        if query.method == "prony" and k > most:
+            raise InvalidInput(
+                f"method=prony goes up to the stream's max_components, which is {most}. "
+                "Lower k, or use method=refined."
+            )
+        if query.covariance == "known" and self.samples.known is None:
+            raise InvalidInput(
+                "covariance=known needs a stream created with a covariance. Use full, tied or diag."
+            )
+
+    def _check_rows(self) -> None:
+        if not self.count:
+            raise NotEnoughData("There are no rows yet. Send some first.")
+
+    def moments(self) -> MomentsReport:
+        self._check_rows()
+        moments = self.samples.moments()
+        directions, degree = moments.frame.directions, moments.degree
+        return MomentsReport(
+            kind="gaussian",
+            count=self.count,
+            covered=moments.covered,
+            degree=degree,
+            columns=list(self.columns),
+            directions=directions.tolist(),
+            offsets=(directions @ moments.centre).tolist(),
+            moments=(moments.lines[:, : degree + 1] / moments.weight).tolist(),
+            noise=standard_errors(moments, np.zeros(len(directions)), degree).tolist(),
+            planes=[
+                Plane(
+                    axes=(a, b),
+                    moments=[
+                        row[: degree + 1 - i].tolist()
+                        for i, row in enumerate(moments.planes[a, b] / moments.weight)
+                    ],
+                )
+                for a, b in combinations(range(len(directions)), 2)
+            ],
+        )
+
+    def to_state(self) -> blob.State:
+        return self.samples.to_state()
+
+    @classmethod
+    def from_state(cls, state: blob.State, settings: GaussianSettings, columns: Columns) -> Self:
+        empty = cls.empty(settings, columns)
+        width = len(empty.columns)
+        blob.require(not width or settings.width in (None, width), "its columns do not fit its settings")
+        samples = SampleSketch.from_state(state, width, settings.degree, empty.samples.known)
+        blob.require(bool(width) or not samples.count, "it has rows but no columns")
+        return replace(empty, samples=samples)

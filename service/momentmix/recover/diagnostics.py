@@ -1,0 +1,57 @@
+"""When not to trust a mixture of Gaussians."""
+
+import numpy as np
+
+from momentmix.arrays import Floats
+from momentmix.recover.em import EM
+from momentmix.recover.model import Model
+
+LOOSE_WEIGHT = 0.25  # A weight whose standard error is this share of it is trading rows with a neighbour.
+SURPLUS = 3.0  # How much the error must exceed what counting labelled rows would give.
+FAINT = 10.0  # Nats over all rows; two components that differ by less are one to the data.
+
+
+def misfit(em: EM, model: Model, shares: Floats, count: float) -> float:
+    """How far each component's rows are from its Gaussian, in nats a row and column, less sampling noise.
+
+    It is the Kullback-Leibler divergence to the order of skewness and kurtosis, on the component's own axes.
+    """
+    rows = em.moments(em.collect(shares))
+    variances, axes = np.linalg.eigh(model.covariances)
+    whitening = axes / np.sqrt(variances.clip(min=em.floor.min()))[:, None]
+    ratios = np.linalg.eigvalsh(whitening.swapaxes(1, 2) @ (rows.covariances + np.diag(em.floor)) @ whitening)
+    ratios = ratios.clip(1e-9, 1e9)
+    divergences = (ratios - 1 - np.log(ratios)).mean(axis=1) / 2
+    for j, weights in enumerate(shares * em.weights / rows.weights[:, None]):
+        z = whitening[j].T @ (em.points - rows.means[j]).T
+        squares = z * z
+        variance, third, fourth = squares @ weights, squares * z @ weights, squares * squares @ weights
+        # The expansion overshoots on heavy tails, where the true divergence grows like a logarithm.
+        divergences[j] += np.log1p(third**2 / 12 + (fourth - 3 * variance**2) ** 2 / 48).mean()
+    noise = (1 + (em.covariance != "full") * (em.width + 1) / 4) * len(shares) / count
+    return max(float(rows.weights @ divergences) - noise, 0.0)
+
+
+def blurred_pairs(model: Model, weight_errors: Floats, count: float) -> tuple[tuple[int, int], ...]:
+    """Each component whose share the rows leave open, with the one that it overlaps most."""
+    weights, gaps = model.weights, bhattacharyya(model, model)
+    np.fill_diagonal(gaps, np.inf)
+    nearest = gaps.argmin(axis=1)
+    loose = (weight_errors > LOOSE_WEIGHT * weights) & (weight_errors > SURPLUS * np.sqrt(weights / count))
+    twins = (gaps.min(axis=1) < 0.01) | (
+        (gaps.min(axis=1) < 0.5) & (gaps.min(axis=1) * weights * count < FAINT)
+    )
+    pairs = {
+        (min(j, int(nearest[j])), max(j, int(nearest[j]))) for j in np.flatnonzero(loose | twins).tolist()
+    }
+    return tuple(sorted(pairs)) if len(weights) > 1 else ()
+
+
+def bhattacharyya(first: Model, second: Model) -> Floats:
+    """The distance (k, l) between each component of one model and each of the other."""
+    average = (first.covariances[:, None] + second.covariances) / 2
+    gaps = (first.means[:, None] - second.means)[..., None]
+    own = [np.linalg.slogdet(model.covariances)[1] for model in (first, second)]
+    spread = np.linalg.slogdet(average)[1] - (own[0][:, None] + own[1]) / 2
+    distances: Floats = (gaps * np.linalg.solve(average, gaps)).sum(axis=(2, 3)) / 8 + spread / 2
+    return distances

@@ -1,0 +1,54 @@
+"""Hermite estimators: the moments of the components' means, from the moments of the rows.
+
+A row is a mean plus Gaussian noise, so the means' moment generating function is the rows' times
+exp(−½ sᵀΣs). Nothing is divided by Σ, so singular covariances need no care.
+"""
+
+from functools import cache
+from math import factorial
+
+import numpy as np
+from numpy.polynomial.hermite_e import herme2poly
+from scipy.special import binom
+
+from momentmix.arrays import Floats, Ints
+from momentmix.sketch.moments import ProjectedMoments, within
+
+
+def hermite_matrices(variances: Floats, degree: int) -> Floats:
+    """H (..., degree + 1, degree + 1) with E[Σⱼ H[i, j] xʲ] = μⁱ for x ~ N(μ, variance)."""
+    coefficients, halves = _hermite(degree)
+    matrices: Floats = coefficients * (variances[..., None] ** np.arange(degree // 2 + 1))[..., halves]
+    return matrices
+
+
+@cache
+def _hermite(degree: int) -> tuple[Floats, Ints]:
+    """The coefficients of Heᵢ, and the power of the variance that goes with each."""
+    coefficients = np.array(
+        [np.pad(herme2poly(np.eye(i + 1)[i]), (0, degree - i)) for i in range(degree + 1)]
+    )
+    return coefficients, np.subtract.outer(np.arange(degree + 1), np.arange(degree + 1)).clip(min=0) // 2
+
+
+def deconvolve(planes: Floats, covariance: Floats) -> Floats:
+    """The means' moments, from the rows' `planes` (..., a, a, D + 1, D + 1) and Σ (..., a, a)."""
+    degree = planes.shape[-1] - 1
+    hermite = hermite_matrices(covariance.diagonal(axis1=-2, axis2=-1), degree)
+    uncoupled = hermite[..., None, :, :] @ planes @ hermite.swapaxes(-1, -2)[..., None, :, :, :]
+    moments: Floats = uncoupled.copy()
+    for n in range(1, degree // 2 + 1):  # The terms of exp(−Σₐᵦ s t).
+        ways = binom(np.arange(n, degree + 1), n)
+        factor = (-covariance[..., None, None]) ** n * factorial(n) * np.outer(ways, ways)
+        moments[..., n:, n:] += factor * uncoupled[..., :-n, :-n]
+    return moments * within(degree)
+
+
+def standard_errors(moments: ProjectedMoments, variances: Floats, degree: int) -> Floats:
+    """The noise (a, degree + 1) of each axis's Hermite estimates. Variances of 0 give the raw moments' noise."""
+    hermite, raw = hermite_matrices(variances, degree), moments.lines / moments.weight
+    hankel = raw[:, np.add.outer(np.arange(degree + 1), np.arange(degree + 1))]
+    squares = ((hermite @ hankel) * hermite).sum(axis=-1)
+    means = (hermite @ raw[:, : degree + 1, None])[..., 0]
+    noise: Floats = np.sqrt((squares - means**2).clip(min=0) / max(moments.weight, 1))
+    return noise

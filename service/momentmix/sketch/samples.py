@@ -1,0 +1,156 @@
+"""The sketch of a stream of samples: cells, and the projected moments of the rows that are not glitches."""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Self
+
+import numpy as np
+
+from momentmix.arrays import Bools, Floats
+from momentmix.limits import MAX_MAGNITUDE
+from momentmix.sketch import blob
+from momentmix.sketch.frame import Frame
+from momentmix.sketch.glitches import FAR
+from momentmix.sketch.moments import ProjectedMoments
+from momentmix.sketch.sample_cells import SampleCells
+
+WARM_UP = 2048  # Rows held until they fix the frame. At 8 columns they and the cells fit in 256 KB.
+
+
+@dataclass(frozen=True)
+class Held:
+    rows: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class SampleSketch:
+    degree: int
+    known: Floats | None
+    """The components' covariance, where it is declared."""
+    cells: SampleCells
+    projection: ProjectedMoments | Held
+    """The rows themselves, until there are enough for a frame."""
+
+    @classmethod
+    def empty(cls, width: int, degree: int, known: Floats | None = None) -> Self:
+        none = Held(np.zeros((0, width)), np.zeros(0))
+        return cls(degree, known, SampleCells.of_rows(none.rows, none.weights), none)
+
+    @property
+    def count(self) -> float:
+        return float(self.cells.mass.sum())
+
+    @property
+    def frame(self) -> Frame | None:
+        return None if isinstance(self.projection, Held) else self.projection.frame
+
+    def reduce(self, rows: Floats, weights: Floats) -> Self:
+        """The sketch of these rows alone, on this sketch's frame while that still suits."""
+        if not weights.all():
+            rows, weights = rows[weights > 0], weights[weights > 0]
+        part = replace(
+            self, cells=self.cells.reduce(rows, weights), projection=Held(rows.copy(), weights.copy())
+        )
+        if self.frame is None and len(rows) < WARM_UP:
+            return part
+        together = self.cells.beside(part.cells)
+        return replace(part, projection=part._moments_on(self._frame_for(together, self.frame), together))
+
+    def merge(self, other: Self) -> Self:
+        cells = self.cells.merge(other.cells)
+        if isinstance(self.projection, Held) and isinstance(other.projection, Held):
+            rows = np.vstack([self.projection.rows, other.projection.rows])
+            weights = np.concatenate([self.projection.weights, other.projection.weights])
+            merged = replace(self, cells=cells, projection=Held(rows, weights))
+            return merged if len(rows) < WARM_UP else replace(merged, projection=merged.moments())
+        frame = self._frame_for(cells, self.frame, other.frame)
+        moments = reduce(ProjectedMoments.merge, (side._moments_on(frame, cells) for side in (self, other)))
+        merged = replace(self, cells=cells, projection=moments)
+        if (
+            moments.weight
+            and (moments.lines[:, 2] / moments.weight > FAR**2 * frame.variances(cells) + 1e-9).any()
+        ):
+            # Rows that passed for a regime have turned out to be glitches, and sums cannot forget them.
+            return replace(merged, projection=merged._carried_over(Frame.of(cells, self.known), cells))
+        return merged
+
+    def moments(self) -> ProjectedMoments:
+        """The projected moments, from the first row on."""
+        if isinstance(self.projection, Held):
+            return self._moments_on(Frame.of(self.cells, self.known), self.cells)
+        if not self.projection.weight:  # Every row was a glitch to the stream that this is a part of.
+            return self._carried_over(Frame.of(self.cells, self.known), self.cells)
+        return self.projection
+
+    def _frame_for(self, cells: SampleCells, *frames: Frame | None) -> Frame:
+        for frame in frames:
+            if frame and (not len(cells.mass) or frame.suits(cells)):
+                return frame
+        return Frame.of(cells, self.known)
+
+    def _moments_on(self, frame: Frame, stream: SampleCells) -> ProjectedMoments:
+        """This sketch's moments on `frame`, without the rows that lie far outside `stream`."""
+        if not isinstance(self.projection, Held):
+            return (
+                self.projection if frame.same_as(self.projection.frame) else self._carried_over(frame, stream)
+            )
+        rows, weights = self.projection.rows, self.projection.weights
+        if not (near := _near(rows, stream)).all():
+            rows, weights = rows[near], weights[near]
+        centre = _mean(rows, weights)
+        coordinates = frame.directions @ (rows - centre).T
+        if len(rows) and max(coordinates.max(), -coordinates.min()) > FAR:
+            reach = FAR * np.sqrt(frame.variances(stream).clip(min=1))
+            inside = (np.abs(coordinates.T + frame.directions @ (centre - stream.bulk.centre)) <= reach).all(
+                axis=1
+            )
+            centre, weights = _mean(rows[inside], weights[inside]), weights[inside]
+            coordinates = frame.directions @ (rows[inside] - centre).T
+        return ProjectedMoments.of(frame, centre, coordinates, weights, self.degree)
+
+    def _carried_over(self, frame: Frame, stream: SampleCells) -> ProjectedMoments:
+        """Moments on `frame` from the cells: exact to degree 2, and close beyond."""
+        cells = self.cells.select(_near(self.cells.means, stream, np.sqrt(self.cells.variances)))
+        if not len(cells.mass):
+            nothing = np.zeros((len(frame.directions), 0))
+            return ProjectedMoments.of(
+                frame, _mean(cells.means, cells.mass), nothing, cells.mass, self.degree
+            )
+        centre, scale = _mean(cells.means, cells.mass), stream.bulk.scale
+        points = cells.points(centre, scale, (frame.directions * scale).T)
+        coordinates = points.values.T.clip(-(FAR**2), FAR**2)
+        return replace(
+            ProjectedMoments.of(frame, centre, coordinates, points.weights, self.degree), covered=0.0
+        )
+
+    def to_state(self) -> blob.State:
+        if isinstance(self.projection, Held):
+            return {"cells": self.cells.to_state(), "held": vars(self.projection)}
+        return {"cells": self.cells.to_state(), "moments": self.projection.to_state()}
+
+    @classmethod
+    def from_state(cls, state: blob.State, width: int, degree: int, known: Floats | None) -> Self:
+        cells = SampleCells.from_state(blob.branch(state, "cells"), width)
+        projection: ProjectedMoments | Held
+        if "held" in state:
+            held = blob.branch(state, "held")
+            rows = blob.array(held, "rows", None, width, low=-MAX_MAGNITUDE, high=MAX_MAGNITUDE)
+            projection = Held(rows, blob.array(held, "weights", len(rows), low=5e-324, high=1e30))
+            same = np.isclose(projection.weights.sum(), cells.mass.sum(), atol=0)
+            blob.require(len(rows) < WARM_UP and same, "its rows disagree with its cells")
+        else:
+            projection = ProjectedMoments.from_state(blob.branch(state, "moments"), width, degree)
+            blob.require(projection.weight <= 1.001 * cells.mass.sum(), "its moments disagree with its cells")
+        return cls(degree, known, cells, projection)
+
+
+def _near(rows: Floats, stream: SampleCells, margin: Floats | float = 0.0) -> Bools:
+    if not len(rows):
+        return np.ones(0, bool)
+    near = np.abs(rows - stream.bulk.centre) <= FAR * stream.bulk.scale - margin
+    return np.ones(len(rows), bool) if near.all() else np.asarray(near.all(axis=1))
+
+
+def _mean(rows: Floats, weights: Floats) -> Floats:
+    return weights @ rows / weights.sum() if len(rows) else np.zeros(rows.shape[1])
