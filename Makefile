@@ -6,11 +6,13 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The tests and the benchmarks start `momentmix` and other tools by name.
 ACTIVATED := PATH="$(abspath $(BIN)):$$PATH"
 
-.PHONY: run test lint bench constraints
+.PHONY: run install test lint bench constraints
 
 # Flags go in ARGS: make run ARGS="--port 8080"
-run: $(VENV)/has-runtime
+run: install
 	@exec $(BIN)/momentmix serve --demo $(ARGS)
+
+install: $(VENV)/has-runtime
 
 test: $(VENV)/has-test
 	$(ACTIVATED) $(BIN)/pytest -n 2 $(ARGS)

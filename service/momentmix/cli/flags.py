@@ -85,7 +85,7 @@ def _choices(annotation: Any) -> list[str]:
 
 def _value(field: FieldInfo, text: str) -> Any:
     """The first reading of the text that has the field's type. If none has, the model will say why."""
-    adapter: TypeAdapter[Any] = TypeAdapter(field.annotation)
+    adapter: TypeAdapter[Any] = TypeAdapter(field.annotation or str)
     for reading in _readings(text):
         with suppress(ValidationError):
             adapter.validate_python(reading)

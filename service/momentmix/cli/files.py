@@ -1,0 +1,179 @@
+"""The files, folders and pipes named on the command line, as a series of tables."""
+
+import io
+import os
+import select
+import sys
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeRemainingColumn
+
+from momentmix.errors import InvalidInput
+from momentmix.formats import Reading, guess_route, read_file
+from momentmix.kinds.table import Table
+
+STDIN = Path("-")
+HEAD_BYTES = 2**16  # Enough of the first file to tell numbers from documents.
+HEAD_PATIENCE = 0.2  # Seconds to wait for more of it, once a slow pipe has given a header and a row.
+GATHERED_FILES = 500  # Files of one document each go this many to a batch,
+GATHERED_CHARACTERS = 2**21  # or fewer if they are long.
+
+
+class Files:
+    """Read once, in order. A folder stands for the files below it that are not hidden."""
+
+    def __init__(self, paths: list[Path], reading: Reading, strict: bool = False) -> None:
+        if not paths and sys.stdin.isatty():
+            raise InvalidInput("Name a file or a folder, or pipe rows in.")
+        self.reading = reading
+        self.paths = [file for path in paths or [STDIN] for file in _expand(path)]
+        self.passed_over: list[str] = []
+        """A sentence for each file of a folder that could not be read."""
+        self._required = set(self.paths if strict else paths or [STDIN])
+        self._sizes = [_size(path) for path in self.paths]
+        self._starts: list[int] = []
+        self._rows = 0
+
+    def guess_route(self) -> str:
+        with _naming(self.paths[0]):
+            return guess_route(self._first.head(), self.paths[0].name, self.reading)
+
+    def feed(self, route: str, consume: Callable[[Table], None]) -> None:
+        """Hand over every row. An error, also one of `consume`, names the file."""
+        gathered: list[Any] = []
+        characters = 0
+        with _progress(self._sizes) as advance:
+            for path, table in self._tables(route, advance):
+                whole = len(table) == 1 and path.is_file() and _is_bare_text(table)
+                if gathered and not (
+                    whole and len(gathered) < GATHERED_FILES and characters < GATHERED_CHARACTERS
+                ):
+                    consume(_joined(gathered))
+                    gathered, characters = [], 0
+                if whole:
+                    gathered.append(table)
+                    characters += len(table.rows[0])
+                else:
+                    with _naming(path):
+                        consume(table)
+            if gathered:
+                consume(_joined(gathered))
+
+    def locate(self, position: int) -> tuple[str, int]:
+        """The file that holds the row at this position among all rows, and the row's position in it."""
+        at = bisect_right(self._starts, position) - 1
+        return label(self.paths[at]), position - self._starts[at]
+
+    @cached_property
+    def _first(self) -> "_Source":
+        return _Source(self.paths[0])
+
+    def _tables(self, route: str, advance: Callable[[int], None]) -> Iterator[tuple[Path, Table]]:
+        for at, path in enumerate(self.paths):
+            self._starts.append(self._rows)
+            source = _Source(path) if at else self._first
+            source.on_read = advance
+            try:
+                with _naming(path), io.BufferedReader(source) as file:
+                    for table in read_file(file, route=route, name=path.name, reading=self.reading):
+                        self._rows += len(table)
+                        yield path, table
+            except InvalidInput as error:
+                if path in self._required or self._rows > self._starts[at]:
+                    raise
+                self.passed_over.append(f"Passed over {error}")
+
+
+class _Source(io.RawIOBase):
+    """A file or pipe whose start can be looked at before it is read."""
+
+    def __init__(self, path: Path) -> None:
+        self.on_read: Callable[[int], None] = lambda _: None
+        self._head = b""
+        self._file = io.FileIO(0, closefd=False) if path == STDIN else io.FileIO(path)
+
+    def head(self) -> bytes:
+        while len(self._head) < HEAD_BYTES:
+            if self._head.count(b"\n") > 1 and not select.select([self], [], [], HEAD_PATIENCE)[0]:
+                break
+            if not (data := self._file.read(HEAD_BYTES)):
+                break
+            self._head += data
+        return self._head
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head[: len(buffer)] or self._file.read(len(buffer))
+        self._head = self._head[len(data) :]
+        buffer[: len(data)] = data
+        self.on_read(len(data))
+        return len(data)
+
+    def readable(self) -> bool:
+        return True
+
+    def fileno(self) -> int:
+        return self._file.fileno()
+
+    def close(self) -> None:
+        if hasattr(self, "_file"):  # Not if opening it failed.
+            self._file.close()
+        super().close()
+
+
+def label(path: Path) -> str:
+    return "standard input" if path == STDIN else str(path)
+
+
+def _expand(path: Path) -> list[Path]:
+    if path == STDIN or not path.is_dir():
+        return [path]
+    files: list[Path] = []
+    for folder, folders, names in os.walk(path, onerror=_raise):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        files += [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
+    if not (files := [file for file in files if file.is_file()]):
+        raise InvalidInput(f"The folder {path} holds no files.")
+    return files
+
+
+def _raise(error: OSError) -> None:
+    raise error
+
+
+def _size(path: Path) -> int:
+    """0 for a pipe. Raises for a file that is not there, before any row has been stored."""
+    return (os.fstat(0) if path == STDIN else path.stat()).st_size
+
+
+def _is_bare_text(table: Table) -> bool:
+    extras = (table.names, table.weights, table.times)
+    return isinstance(table.rows[0], str) and not table.refused and all(extra is None for extra in extras)
+
+
+def _joined(tables: list[Table]) -> Table:
+    warnings = tuple(dict.fromkeys(warning for table in tables for warning in table.warnings))
+    return replace(tables[0], rows=[table.rows[0] for table in tables], warnings=warnings)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InvalidInput as error:
+        raise InvalidInput(f"{label(path)}: {error}") from None
+
+
+@contextmanager
+def _progress(sizes: list[int]) -> Iterator[Callable[[int], None]]:
+    columns = [TextColumn("Reading"), BarColumn(), DownloadColumn(), TimeRemainingColumn()]
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, disable=not sys.stderr.isatty()) as progress:
+        task = progress.add_task("", total=sum(sizes) or None)
+        yield lambda count: progress.advance(task, count)

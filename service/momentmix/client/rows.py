@@ -1,0 +1,29 @@
+"""A caller's rows as a table."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from momentmix.errors import InvalidInput
+from momentmix.formats import Reading
+from momentmix.kinds.frames import as_table
+from momentmix.kinds.intake.timestamps import from_entries
+from momentmix.kinds.table import Table
+
+
+def to_table(rows: Any, columns: Sequence[str] | None, weights: Any = None, times: Any = None) -> Table:
+    """The table that the service would read from the same rows in JSON, their own times included."""
+    if isinstance(rows, Table):
+        return rows
+    table, notation = as_table(rows, weights), Reading().notation()
+    for name, values in (("weights", weights), ("times", times)):
+        if values is not None and len(values) != len(table):
+            raise InvalidInput(
+                f"There are {len(values):,} {name} for {len(table):,} rows. Give one for each."
+            )
+    return replace(
+        table,
+        names=table.names if columns is None else tuple(columns),
+        times=None if times is None else from_entries(list(times), notation),
+        notation=notation,
+    )
