@@ -9,6 +9,7 @@ from typing import Any, Literal, Protocol, Self
 
 from momentmix.arrays import Floats, Ints
 from momentmix.kinds.report import MomentsReport, Report
+from momentmix.kinds.scene import Pair, Scene
 from momentmix.kinds.settings import Query, Settings
 from momentmix.kinds.table import Intake, Table
 from momentmix.sketch.blob import State
@@ -105,5 +106,7 @@ class Kind:
     load_batch: Callable[[State], Batch]
     load_sketch: Callable[[State, Any, Columns], Sketch]
     load_summary: Callable[[State, Any, Columns], Summary]
+    scene: Callable[[Any, Any, Pair], Scene]
+    """What to draw, given a report, the summary that it was recovered from, and the columns asked for."""
     block_rows: int = 1
     """Fewer rows than this wait in the log, because they are not worth rewriting the sketch for."""

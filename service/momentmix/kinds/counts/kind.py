@@ -4,6 +4,7 @@ from momentmix.kinds.counts.read import read
 from momentmix.kinds.counts.report import CountsReport
 from momentmix.kinds.counts.settings import CountsSettings
 from momentmix.kinds.counts.sketch import CountsSketch
+from momentmix.kinds.counts.view import scene
 from momentmix.kinds.protocol import Kind
 from momentmix.kinds.rows import Rows
 
@@ -17,5 +18,6 @@ KIND = Kind(
     load_batch=Rows.from_state,
     load_sketch=CountsSketch.from_state,
     load_summary=CountsSketch.from_state,
+    scene=scene,
     block_rows=256,
 )

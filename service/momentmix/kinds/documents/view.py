@@ -1,0 +1,26 @@
+"""A document stream's scene: a card for each topic."""
+
+from momentmix.kinds.documents.report import DocumentsReport
+from momentmix.kinds.protocol import Summary
+from momentmix.kinds.scene import Card, Entry, Pair, Scene, badges
+
+KEYWORDS = 6
+WORDS = 7
+
+
+def scene(report: DocumentsReport, summary: Summary, pair: Pair) -> Scene:
+    topics = {topic.id: topic for topic in report.components}
+    top = max((word.probability for topic in topics.values() for word in topic.words[:1]), default=0) or 1
+    cards = [
+        Card(
+            badge=badge,
+            share=Entry.share(topics[id_].weight),
+            keywords=topics[id_].keywords[:KEYWORDS],
+            words=[
+                Entry(value=word.word, note=f"{word.probability:.2%}", bar=(0, word.probability / top))
+                for word in topics[id_].words[:WORDS]
+            ],
+        )
+        for id_, badge in badges(list(topics)).items()
+    ]
+    return Scene(facts=[f"vocabulary of {report.vocabulary:,}"], cards=cards)

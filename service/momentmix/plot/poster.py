@@ -1,0 +1,112 @@
+"""A view as one Vega specification, for the files that have no browser to lay them out."""
+
+import textwrap
+from collections.abc import Sequence
+
+from momentmix.kinds import charts
+from momentmix.kinds.charts import ALARM, INK, MUTED, RULE, mark, signal
+from momentmix.kinds.scene import Badge, Card, Chart, Entry, Grid, Spec, legible
+from momentmix.plot.view import View
+
+WIDTH = 880
+LINE = 140  # Characters of small text that fit the width.
+TABLE_COLUMNS = 6
+ROW = 46
+CARDS_ACROSS, CARD_HEIGHT = 3, 236
+
+
+def poster(view: View, title: str) -> Spec:
+    facts = [*view.facts, *([f"{view.period.since} to {view.period.until}"] if view.period else [])]
+    top = [
+        _text(legible(title), 0, 0, fontSize=22, fontWeight=700, limit=WIDTH),
+        _text(textwrap.wrap("  ·  ".join([view.kind, *facts]), LINE), 0, 26, fill=MUTED),
+    ]
+    groups = [_group(top)]
+    if view.warnings:
+        lines = [line for text in view.warnings for line in textwrap.wrap(f"Warning: {text}", LINE)]
+        groups.append(_group([_text(lines, 0, 0, fill=ALARM, lineHeight=17)]))
+    if view.chart:
+        groups.append(_chart(view.chart))
+    if view.table:
+        groups.append(_table(view.table))
+    if view.cards:
+        groups.append(_cards(view.cards))
+    if view.shares:
+        groups.append(_chart(view.shares))
+    layout = {"columns": 1, "padding": 28, "bounds": "full", "align": "each"}
+    whole = charts.specification("0", legible(title), marks=groups, layout=layout)
+    return whole | {"autosize": "pad", "padding": 28, "background": charts.THEME["paper"]}
+
+
+def _group(marks: list[Spec], x: float = 0, y: float = 0) -> Spec:
+    return mark("group", x=x, y=y) | {"marks": marks}
+
+
+def _text(text: str | list[str], x: float, y: float, **style: object) -> Spec:
+    return mark("text", clip=False, text=text, x=x, y=y, **style)
+
+
+def _heading(title: str, caption: str, y: float) -> list[Spec]:
+    return [_text(title, 0, y, fontSize=14, fontWeight=700), _text(caption, 0, y + 20, fill=MUTED)]
+
+
+def _chart(chart: Chart) -> Spec:
+    parts = {name: chart.spec[name] for name in ("data", "scales", "axes", "marks")}
+    sizes = [entry for entry in chart.spec["signals"] if entry["name"] in ("width", "height")]
+    frame = mark("group", width=signal("width"), height=signal("height")) | parts | {"signals": sizes}
+    return frame | {"marks": [*frame["marks"], *_heading(chart.title, chart.caption, -42)]}
+
+
+def _badge(badge: Badge, x: float, y: float) -> Spec:
+    data = [{"name": "badge", "values": [badge.model_dump()]}]
+    return _group(charts.badge_marks("badge", x, y)) | {"data": data}
+
+
+def _track(entry: Entry, colour: str, x: float, y: float, width: float) -> list[Spec]:
+    def bar(start: float, end: float, height: float, fill: object) -> Spec:
+        length = max((end - start) * width, 2)
+        return mark("rect", xc=x + (start + end) / 2 * width, width=length, yc=y, height=height, fill=fill)
+
+    whisker = (
+        [bar(*entry.whisker, 2, INK), *(bar(end, end, 9, INK) for end in entry.whisker)]
+        if entry.whisker
+        else []
+    )
+    return [bar(0, 1, 5, RULE), bar(*entry.bar, 5, colour), *whisker]
+
+
+def _table(table: Grid) -> Spec:
+    headings = table.headings[:TABLE_COLUMNS]
+    pitch, left_out = (WIDTH - 16) / len(headings), len(table.headings) - len(headings)
+    marks = _heading("Components", table.caption + " Further columns are left out." * bool(left_out), 0)
+    for column, heading in enumerate(headings):
+        x = 36 + column * pitch
+        marks.append(_text(heading, x, 48, fontWeight=600, limit=pitch - 20))
+        for at, row in enumerate(table.rows):
+            entry, y = row.entries[column], 76 + at * ROW
+            marks.append(_text(f"{entry.value} {entry.error}", x, y, limit=pitch - 10))
+            marks.append(_text(entry.note, x + pitch - 20, y + 16, fill=MUTED, fontSize=10, align="right"))
+            marks += _track(entry, row.badge.colour, x, y + 16, pitch - (74 if entry.note else 20))
+    return _group([*marks, *(_badge(row.badge, 10, 83 + at * ROW) for at, row in enumerate(table.rows))])
+
+
+def _cards(cards: Sequence[Card]) -> Spec:
+    pitch, groups = (WIDTH + 14) / CARDS_ACROSS, []
+    width = pitch - 14
+    for at, card in enumerate(cards):
+        marks = [
+            mark("rect", width=width, height=CARD_HEIGHT - 14, stroke=RULE, cornerRadius=8),
+            _badge(card.badge, 24, 24),
+            _text(card.share.value, 42, 24, fontWeight=700, fontSize=14),
+            _text(" · ".join(card.keywords[:3]), 14, 50, fontWeight=600, fontSize=13, limit=width - 28),
+            _text(" · ".join(card.keywords[3:]), 14, 68, fontWeight=600, fontSize=13, limit=width - 28),
+        ]
+        for line, word in enumerate(card.words):
+            y = 95 + 18 * line
+            marks += [
+                _text(word.value, 14, y, limit=100),
+                _text(word.note, width - 14, y, fill=MUTED, align="right"),
+            ]
+            marks += _track(word, card.badge.colour, 120, y, width - 182)
+        groups.append(_group(marks, at % CARDS_ACROSS * pitch, at // CARDS_ACROSS * CARD_HEIGHT))
+    return _group(groups)

@@ -1,0 +1,43 @@
+"""Everything that one picture of a stream shows."""
+
+from collections.abc import Sequence
+
+from pydantic import Field
+
+from momentmix.kinds.protocol import Summary
+from momentmix.kinds.registry import KINDS
+from momentmix.kinds.report import Period, Report
+from momentmix.kinds.scene import Chart, Pair, Scene, Text, badges
+from momentmix.plot.shares import Bucket, shares_chart
+
+
+class View(Scene):
+    """A mixture, laid out for drawing. Its fields follow the dashboard, and may change in any release."""
+
+    kind: str
+    warnings: list[Text]
+    period: Period | None
+    shares: Chart | None = Field(description="The shares over time.")
+
+
+def view_of(
+    report: Report, summary: Summary, buckets: Sequence[Bucket] = (), pair: Pair = (None, None)
+) -> View:
+    """The view of a mixture, given the rows that it was recovered from and their time buckets."""
+    scene = KINDS[report.kind].scene(report, summary, pair)
+    ids = [component.id for component in vars(report)["components"]]
+    labels = {card.badge.id: " · ".join(card.keywords[:2]) for card in scene.cards}
+    count = f"{report.count:,.0f}" if report.count >= 100 else f"{report.count:g}"
+    facts = [
+        f"{count} row{'s' * (count != '1')}",
+        f"{report.k} component{'s' * (report.k != 1)}{', chosen automatically' * bool(report.candidates)}",
+        f"estimator: {report.estimator}",
+        *scene.facts,
+    ]
+    return View(
+        **dict(scene) | {"facts": facts},
+        kind=report.kind,
+        warnings=report.warnings,
+        period=report.period,
+        shares=shares_chart(buckets, ids, badges(ids), labels) if buckets else None,
+    )

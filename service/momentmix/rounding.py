@@ -1,0 +1,19 @@
+"""Numbers as people read them."""
+
+import math
+
+
+def estimate(value: float, error: float | None) -> str:
+    """A value and its standard error, both to the second digit of the error."""
+    if not error:
+        return rounded(value, 6)
+    last = math.floor(math.log10(error)) - 1
+    if abs(last) <= 9 and abs(value) < 1e12:
+        return f"{value:z.{max(0, -last)}f} ± {error:.{max(0, -last)}f}"
+    digits = math.floor(math.log10(abs(value) or error)) - last + 1
+    return f"{value:.{min(max(digits, 1), 15)}g} ± {error:.2g}"
+
+
+def rounded(value: float, digits: int) -> str:
+    """To that many significant digits, but with every digit before the point of an ordinary number."""
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:z.{digits}g}"
