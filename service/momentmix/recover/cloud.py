@@ -44,6 +44,10 @@ class Cloud:
     def count(self) -> float:
         return float(self.cells.mass.sum())
 
+    def other_points(self) -> Floats:
+        """Points for the same cells and weights, on which a fit to the accidents of the first gains nothing."""
+        return self.cells.points(self.centre, self.scale, self.axes, draw=1).values
+
     def declared(self, covariance: Floats) -> Floats:
         """A covariance in the sender's units, in the cloud's coordinates."""
         return positive(self.axes.T @ in_scaled_units(covariance, self.scale) @ self.axes)

@@ -19,6 +19,12 @@ LEAST_SHARE = 1e-14  # Of the rows, so that a component that has lost them all k
 MAX_STEPS = 600
 
 
+def features_of(points: Floats) -> Floats:
+    """f(x) as columns, with xxᵀ as its upper triangle."""
+    (rows, columns), x = np.triu_indices(points.shape[1]), np.ascontiguousarray(points.T)
+    return np.vstack([np.ones(len(points)), x, x[rows] * x[columns]])
+
+
 @dataclass(frozen=True)
 class EM:
     features: Floats
@@ -29,14 +35,6 @@ class EM:
     floor: Floats
     """(r,), added to every covariance's diagonal. The objective is the likelihood of rows with that much noise."""
     known: Floats | None = None
-
-    @classmethod
-    def on(
-        cls, points: Floats, weights: Floats, covariance: CovarianceType, floor: Floats, known: Floats | None
-    ) -> Self:
-        (rows, columns), x = np.triu_indices(points.shape[1]), np.ascontiguousarray(points.T)
-        features = np.vstack([np.ones(len(points)), x, x[rows] * x[columns]])
-        return cls(features, weights / weights.sum(), covariance, floor, known)
 
     def pooled(self, owners: Ints) -> Self:
         """The same problem, with one responsibility for each run of points."""

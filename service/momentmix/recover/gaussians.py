@@ -1,30 +1,32 @@
 """From a sketch of samples to a mixture of Gaussians: Prony, EM on cells, then moment matching."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import entr
 
 from momentmix.arrays import Floats
 from momentmix.limits import MAX_COMPONENTS
 from momentmix.recover.choose import Trial, choose_k
 from momentmix.recover.cloud import Cloud
 from momentmix.recover.diagnostics import blurred_pairs, misfit
-from momentmix.recover.em import EM, constrain
+from momentmix.recover.em import EM, constrain, features_of
 from momentmix.recover.information import Information
 from momentmix.recover.model import CovarianceType, Model
 from momentmix.recover.moment_matching import match_moments
 from momentmix.recover.paper import prony_model
-from momentmix.recover.search import search, splits
+from momentmix.recover.search import Search
 from momentmix.sketch.frame import in_scaled_units
 from momentmix.sketch.samples import SampleSketch
 
 LEAST_FLOOR = 1e-9  # Keeps covariances invertible in float64 when the variance floor asked for is 0.
 MIN_GAIN = 0.008  # Nats a row. Two equal components 2 standard deviations apart gain a little more.
-MIN_SHARE_OF_GAIN = 0.02  # Of all that the components so far have gained over one Gaussian.
+RISING_GAIN = 0.004  # Times k: the bar where components overlap, since more of them mostly trace a shape.
+DISTINCT = 0.05  # Components do not overlap while a row's label has less entropy than this, in nats.
 TOLERANCE = 0.002  # Nats over all rows: far less than the half that one standard error is worth.
 TIGHTEST = 1e-9  # Nats a row; the cells' own error is larger.
-ROUGH = (1e-4, 45)  # The tolerance a row, and the most steps, for a candidate k.
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Gaussians:
     moment_residual: float | None = None
     blurred: tuple[tuple[int, int], ...] = ()
     """Pairs of components that the rows cannot tell apart."""
-    trials: tuple[Trial[Floats], ...] = ()
+    trials: tuple[Trial[Model], ...] = ()
 
 
 class Recovery:
@@ -55,9 +57,9 @@ class Recovery:
         self.moments = sketch.moments()
         self.cloud = cloud = Cloud.of(sketch.cells, self.moments.frame, self.known, k or 0)
         self.covariance = covariance
-        self.em = EM.on(
-            cloud.points.values,
-            cloud.points.weights,
+        self.em = EM(
+            features_of(cloud.points.values),
+            cloud.points.weights / cloud.count,
             "full" if covariance == "diag" and cloud.cells.wide else covariance,  # The axes mix the columns.
             np.full(cloud.axes.shape[1], self.floor),
             None if self.known is None else cloud.declared(self.known),
@@ -65,25 +67,36 @@ class Recovery:
         self.most_spikes = (sketch.degree + 1) // 2
 
     def prony(self) -> Gaussians:
-        def fit(k: int, _: object) -> Trial[Floats]:
+        def candidate(k: int, _: object) -> Trial[Model]:
             model = self._floored(self.cloud.project(self._prony(k)))
-            return self._trial(self.em.statistics(model), float(self.em.expect(model)[1]))
+            return self._trial(model, self.em.expect(model)[1])
 
-        k, trials = (
-            (self.k, [])
-            if self.k
-            else _k_of(choose_k(fit, self.cloud.count, self._most(self.most_spikes), _gain))
-        )
+        k, trials = self.k, list[Trial[Model]]()
+        if k is None:
+            best, trials = self._choose(candidate, self.most_spikes)
+            k = best.k
         model = self._floored(_heaviest_first(self._prony(k)))
         return self._result(model, self.cloud.project(model), "prony", trials)
 
     def refined(self) -> Gaussians:
-        trials: list[Trial[Floats]] = []
+        search, found, trials = Search(self.em, self.cloud), {}, list[Trial[Model]]()
+
+        def starts(k: int) -> list[Floats]:
+            return (
+                [search.from_spikes(self.cloud.project(self._prony(k)))] if 1 < k <= self.most_spikes else []
+            )
+
+        def candidate(k: int, before: Trial[Model] | None) -> Trial[Model]:
+            found[k] = search.rough(
+                search.best(k, starts(k) + (search.splits(found[k - 1]) if before else []))
+            )
+            return self._trial(search.points.model(found[k]), search.score(found[k]))
+
         if self.k:
-            start = self._search(self.k, [])
+            start = search.best(self.k, starts(self.k))
         else:
-            best, trials = choose_k(self._candidate, self.cloud.count, self._most(MAX_COMPONENTS), _gain)
-            start = best.model
+            best, trials = self._choose(candidate, MAX_COMPONENTS)
+            start = found[best.k]
         tolerance = max(TOLERANCE / max(self.cloud.count, 1e3), TIGHTEST)
         model = _heaviest_first(self.em.model(self.em.converge(start, tolerance)[0]))
         information = Information.of(self.em, model, self.em.expect(model)[0])
@@ -105,8 +118,15 @@ class Recovery:
             blurred=blurred_pairs(model, weight_errors, count),
         )
 
-    def _most(self, limit: int) -> int:
-        return int(np.clip(min(self.cloud.count / 2, len(self.cloud.points.weights)), 1, limit))
+    def _choose(
+        self, candidate: Callable[[int, Trial[Model] | None], Trial[Model]], most: int
+    ) -> tuple[Trial[Model], list[Trial[Model]]]:
+        def min_gain(best: Trial[Model]) -> float:
+            overlap = entr(self.em.expect(best.model)[0]).sum(axis=0) @ self.em.weights
+            return MIN_GAIN if overlap < DISTINCT else RISING_GAIN * (best.k + 1)
+
+        largest = int(min(self.cloud.count / 2, len(self.em.weights), most))
+        return choose_k(candidate, self.cloud.count, largest, min_gain)
 
     def _prony(self, k: int) -> Model:
         return prony_model(self.moments, self.sketch.cells, self.known, k)
@@ -115,33 +135,9 @@ class Recovery:
         weights = model.weights.clip(min=1e-300)
         return Model(weights, model.means, model.covariances + self.floor * np.eye(model.means.shape[1]))
 
-    @cached_property
-    def _searching(self) -> tuple[EM, EM]:
-        """EM on the points and on whole cells, with a floor that keeps a component off a few rows or one rounded value."""
-        floor = np.maximum(self.em.floor, self.cloud.rounding() + min(1, 3 / self.cloud.count) ** 2 / 4)
-        points = replace(self.em, floor=floor)
-        return points, points.pooled(self.cloud.points.cells)
-
-    def _search(self, k: int, starts: list[Floats]) -> Floats:
-        points, cells = self._searching
-        if 1 < k <= self.most_spikes:
-            spikes = self.cloud.project(self._prony(k))
-            # Every spike gets some weight and breadth, or EM could never move it.
-            spikes = Model(
-                spikes.weights + 0.02 / k, spikes.means, spikes.covariances + 0.01 * np.eye(points.width)
-            )
-            starts = [points.collect(points.expect(spikes)[0]), *starts]
-        return search(points, cells, k, starts, self.cloud.count)
-
-    def _candidate(self, k: int, before: Trial[Floats] | None) -> Trial[Floats]:
-        points = self._searching[0]
-        return self._trial(
-            *points.converge(self._search(k, splits(points, before.model) if before else []), *ROUGH)
-        )
-
-    def _trial(self, statistics: Floats, objective: float) -> Trial[Floats]:
-        k = len(statistics)
-        return Trial(k, statistics, objective + self._offset, self.em.parameters(k))
+    def _trial(self, model: Model, objective: Floats) -> Trial[Model]:
+        k = len(model.weights)
+        return Trial(k, model, float(objective) + self._offset, self.em.parameters(k))
 
     @cached_property
     def _offset(self) -> float:
@@ -174,7 +170,7 @@ class Recovery:
             axis1=1, axis2=2
         ) / rows + blurring
 
-    def _result(self, whole: Model, model: Model, estimator: str, trials: list[Trial[Floats]]) -> Gaussians:
+    def _result(self, whole: Model, model: Model, estimator: str, trials: list[Trial[Model]]) -> Gaussians:
         shares, objective = self.em.expect(model)
         # The objective is for rows with the floor's noise added; the rows themselves score this much more.
         noise = (
@@ -195,14 +191,6 @@ class Recovery:
             poor,
             trials=tuple(trials),
         )
-
-
-def _gain(best: Trial[Floats]) -> float:
-    return MIN_GAIN
-
-
-def _k_of(choice: tuple[Trial[Floats], list[Trial[Floats]]]) -> tuple[int, list[Trial[Floats]]]:
-    return choice[0].k, choice[1]
 
 
 def _heaviest_first(model: Model) -> Model:

@@ -1,82 +1,105 @@
 """The search for the best optimum: many starts race on whole cells, and the best few go on to the points."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from momentmix.arrays import Floats
-from momentmix.recover.em import EM
+from momentmix.recover.cloud import Cloud
+from momentmix.recover.em import EM, features_of
 from momentmix.recover.model import Model
 
 SEEDED_STARTS = 12
 LLOYD_STEPS = 4
+SPLITS = 6  # Components tried for a split, when going from k − 1 to k.
 CELL_STEPS = (6, 14)  # Plain EM steps in each heat on the cells; half of the starts go on from each.
 FINALISTS = 2
-POINT_STEPS = 9
-SPLITS = 6  # Components tried for a split, when going from k − 1 to k.
+FINAL = (1e-6, 9)  # The tolerance a row, and the most steps, for each finalist.
+ROUGH = (1e-4, 45)  # The same for a candidate k.
 
 
-def search(points: EM, cells: EM, k: int, given: Sequence[Floats], count: float) -> Floats:
-    """The statistics of the most promising k-component mixture, from the `given` starts and seeded ones."""
-    if k == 1:
-        return points.collect(np.ones((1, len(points.weights))))
-    seeded = _seeded(cells, k)
-    field = np.array([*given, *seeded])
-    for steps in CELL_STEPS:
-        field, objectives = cells.run(field, steps)
-        field = field[_ranked(cells, field, objectives, count)[: max(FINALISTS, len(field) // 2)]]
-    # Whole cells blur overlapping components into one, so the first starts also enter the final as they are.
-    final = [
-        points.converge(start, 1e-6, POINT_STEPS) for start in [*field[:FINALISTS], *given[:1], seeded[0]]
-    ]
-    field, objectives = (np.array(column) for column in zip(*final, strict=True))
-    best: Floats = field[_ranked(points, field, objectives, count)[0]]
-    return best
+class Search:
+    """Mixtures are EM's statistics throughout."""
 
+    def __init__(self, em: EM, cloud: Cloud) -> None:
+        # This floor keeps a component from collapsing on a few rows, or on one rounded value.
+        floor = np.maximum(em.floor, cloud.rounding() + min(1, 3 / cloud.count) ** 2 / 4)
+        self.count = cloud.count
+        self.points = replace(em, floor=floor)
+        self.cells = self.points.pooled(cloud.points.cells)
+        self.judge = replace(self.points, features=features_of(cloud.other_points()))
 
-def _ranked(em: EM, field: Floats, objectives: Floats, count: float) -> list[int]:
-    """Best first, without repeats. A component with too few rows for its covariance scores well by accident."""
-    needed = {"full": em.width + 2, "diag": 3}.get(em.covariance, 0.5)
-    starved = (field[..., 0] * count < needed).sum(axis=-1)
-    order = np.lexsort((-objectives, starved))
-    repeat = np.abs(np.diff(objectives[order], prepend=np.inf)) < 1e-4
-    return [*order[~repeat], *order[repeat]]
+    def best(self, k: int, given: Sequence[Floats]) -> Floats:
+        """The most promising mixture of k components, from the `given` starts and seeded ones."""
+        if k == 1:
+            return self.points.collect(np.ones((1, len(self.points.weights))))
+        seeded = self._seeded(k)
+        field = np.array([*given, *seeded])
+        for steps in CELL_STEPS:
+            field, objectives = self.cells.run(field, steps)
+            field = field[self._ranked(field, objectives)[: max(FINALISTS, len(field) // 2)]]
+        # Whole cells blur overlapping components into one, so two starts also enter the final as they are.
+        finalists = [*field[:FINALISTS], *given[:1], seeded[0]]
+        field = np.array([self.points.converge(start, *FINAL)[0] for start in finalists])
+        best: Floats = field[self._ranked(field, self.score(field))[0]]
+        return best
 
+    def rough(self, mixture: Floats) -> Floats:
+        return self.points.converge(mixture, *ROUGH)[0]
 
-def _seeded(cells: EM, k: int) -> Floats:
-    """Starts from k-means on the cells, seeded as in k-means++, tightest first.
+    def score(self, mixtures: Floats) -> Floats:
+        """The mean log-likelihood, on points that the mixtures were not fitted to."""
+        return self.judge.expect(self.judge.model(mixtures))[1]
 
-    Every other start evens out the cells' weights, which gives rare regimes their chance.
-    """
-    rng, means = np.random.default_rng(k), cells.points
-    weights = np.array([cells.weights, np.sqrt(cells.weights)] * (SEEDED_STARTS // 2))
-    norms = (means**2).sum(axis=1)
+    def from_spikes(self, spikes: Model) -> Floats:
+        """A start in which every spike has some weight and breadth, or EM could never move it."""
+        weights, means, covariances = spikes
+        broadened = Model(weights + 0.02 / len(weights), means, covariances + 0.01 * np.eye(means.shape[1]))
+        return self.points.collect(self.points.expect(broadened)[0])
 
-    def squared_distances(centres: Floats) -> Floats:
-        return np.maximum(norms - 2 * centres @ means.T + (centres**2).sum(axis=-1, keepdims=True), 0)
+    def splits(self, mixture: Floats) -> list[Floats]:
+        """Starts with one more component: each has one of the broadest cut in two across its longest axis."""
+        weights, means, covariances = self.points.moments(mixture)
+        variances, axes = np.linalg.eigh(covariances)
+        starts = []
+        for j in np.argsort(-(weights**0.5) * variances[:, -1], kind="stable")[:SPLITS]:
+            step = axes[j, :, -1] * np.sqrt(2 / np.pi * max(variances[j, -1], 0))
+            halves = Model(
+                weights[[j, j]] / 2,
+                means[j] + np.array([step, -step]),
+                covariances[[j, j]] - np.outer(step, step),
+            )
+            starts.append(np.vstack([np.delete(mixture, j, axis=0), self.points.statistics(halves)]))
+        return starts
 
-    nearest, seeds = np.full_like(weights, 1e12), []
-    for _ in range(k):
-        seeds.append(means[(weights * nearest / rng.exponential(size=weights.shape)).argmax(axis=1)])
-        nearest = np.minimum(nearest, squared_distances(seeds[-1]))
-    centres = np.stack(seeds, axis=1)
-    for _ in range(LLOYD_STEPS):
-        distances = squared_distances(centres)
-        shares = (distances.argmin(axis=1)[:, None] == np.arange(k)[:, None]).astype(float)
-        mass = shares * weights[:, None] + 1e-300
-        centres = mass @ means / mass.sum(axis=-1, keepdims=True)
-    return cells.collect(shares)[np.argsort(distances.min(axis=1) @ cells.weights, kind="stable")]
+    def _ranked(self, field: Floats, objectives: Floats) -> list[int]:
+        """Best first, repeats last. A component with too few rows for its covariance scores well by accident."""
+        needed = {"full": self.points.width + 2, "diag": 3}.get(self.points.covariance, 0.5)
+        order = np.lexsort((-objectives, (field[..., 0] * self.count < needed).sum(axis=-1)))
+        repeat = np.abs(np.diff(objectives[order], prepend=np.inf)) < 1e-4
+        return [*order[~repeat], *order[repeat]]
 
+    def _seeded(self, k: int) -> Floats:
+        """Starts from k-means on the cells, seeded as in k-means++, tightest first.
 
-def splits(em: EM, statistics: Floats) -> list[Floats]:
-    """Starts with one more component: each has one of the broadest cut in two across its longest axis."""
-    weights, means, covariances = em.moments(statistics)
-    variances, axes = np.linalg.eigh(covariances)
-    starts = []
-    for j in np.argsort(-(weights**0.5) * variances[:, -1], kind="stable")[:SPLITS]:
-        step = axes[j, :, -1] * np.sqrt(2 / np.pi * max(variances[j, -1], 0))
-        halves = Model(
-            weights[[j, j]] / 2, means[j] + [step, -step], covariances[[j, j]] - np.outer(step, step)
-        )
-        starts.append(np.vstack([np.delete(statistics, j, axis=0), em.statistics(halves)]))
-    return starts
+        Every other start evens out the cells' weights, which gives rare regimes their chance.
+        """
+        rng, cells, means = np.random.default_rng(k), self.cells, self.cells.points
+        weights = np.array([cells.weights, np.sqrt(cells.weights)] * (SEEDED_STARTS // 2))
+        norms = (means**2).sum(axis=1)
+
+        def squared_distances(centres: Floats) -> Floats:
+            return np.maximum(norms - 2 * centres @ means.T + (centres**2).sum(axis=-1, keepdims=True), 0)
+
+        nearest, seeds = np.full_like(weights, 1e12), []
+        for _ in range(k):
+            seeds.append(means[(weights * nearest / rng.exponential(size=weights.shape)).argmax(axis=1)])
+            nearest = np.minimum(nearest, squared_distances(seeds[-1]))
+        centres = np.stack(seeds, axis=1)
+        for _ in range(LLOYD_STEPS):
+            distances = squared_distances(centres)
+            shares = (distances.argmin(axis=1)[:, None] == np.arange(k)[:, None]).astype(float)
+            mass = shares * weights[:, None] + 1e-300
+            centres = mass @ means / mass.sum(axis=-1, keepdims=True)
+        return cells.collect(shares)[np.argsort(distances.min(axis=1) @ cells.weights, kind="stable")]

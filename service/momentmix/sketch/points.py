@@ -19,11 +19,12 @@ class Points(NamedTuple):
     """The cell that each point stands for."""
 
 
-def sigma_points(mass: Floats, means: Floats, covariances: Floats) -> Points:
+def sigma_points(mass: Floats, means: Floats, covariances: Floats, draw: int = 0) -> Points:
     """2d points for each cell, and one for a cell of no spread.
 
     The points come in opposite pairs along d conjugate axes, at radii spread like a Gaussian's. Each cell's
-    axes are turned at random, so that the errors in higher moments cancel between cells.
+    axes are turned at random, so that the errors in higher moments cancel between cells. Another
+    `draw` turns them another way.
     """
     width = means.shape[1]
     spread = covariances.any(axis=(1, 2))
@@ -33,7 +34,7 @@ def sigma_points(mass: Floats, means: Floats, covariances: Floats) -> Points:
 
     cells = np.repeat(np.arange(len(mass)), np.where(spread, 2 * width, 1))
     values, weights = means[cells], mass[cells]
-    values[spread[cells]] += (patterns[np.arange(len(roots)) % ROTATIONS] @ roots).reshape(-1, width)
+    values[spread[cells]] += (patterns[(draw + np.arange(len(roots))) % ROTATIONS] @ roots).reshape(-1, width)
     weights[spread[cells]] *= np.tile(shares, len(roots))
     return Points(values, weights, cells)
 

@@ -71,14 +71,14 @@ class SampleCells:
         sizes: Floats = (self.variances / scale**2).sum(axis=1)
         return sizes / max(float(self.mass @ sizes), 1e-300)
 
-    def points(self, centre: Floats, scale: Floats, axes: Floats | None = None) -> Points:
+    def points(self, centre: Floats, scale: Floats, axes: Floats | None = None, draw: int = 0) -> Points:
         """Weighted points with each cell's mass, mean and covariance, in (x − centre) / scale @ axes."""
         means = (self.means - centre) / scale
         axes = np.eye(len(centre)) if axes is None else axes
         spreads = axes.T @ ((self.pooled if self.wide else self.spreads) / scale / scale[:, None]) @ axes
         if self.wide:
             spreads = self.relative_sizes(scale)[:, None, None] * spreads
-        return sigma_points(self.mass, means @ axes, spreads)
+        return sigma_points(self.mass, means @ axes, spreads, draw)
 
     def reduce(self, rows: Floats, weights: Floats) -> Self:
         """The cells of these rows alone, grouped around this sketch's own. Weights must be positive."""
