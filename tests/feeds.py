@@ -1,6 +1,12 @@
 """Simulated rows of each kind, from two regimes that are easy to tell apart."""
 
+import itertools
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
+
+from harness import eventually
 
 ROUTES = {"gaussian": "samples", "documents": "documents", "counts": "counts"}
 WORDS = [
@@ -70,3 +76,54 @@ class Feed:
         reply = self.http.get(f"{self.path}/{route}", params=query)
         assert reply.headers["content-type"] == "application/problem+json", reply.text
         return reply.status_code, reply.json()["detail"]
+
+
+class Writers:
+    """While the block runs, two threads for each kind send batches and retry them under their keys."""
+
+    def __init__(self, *clients, prefix="written"):
+        self.feeds = {kind: Feed(clients[0], f"{prefix}-{kind}", kind) for kind in ROUTES}
+        self.sent = {kind: [] for kind in ROUTES}
+        self._clients, self._finished = clients, threading.Event()
+
+    def __enter__(self):
+        self._pool = ThreadPoolExecutor(2 * len(ROUTES))
+        self._writers = [self._pool.submit(self._write, kind, seed) for kind in ROUTES for seed in (0, 1)]
+        return self
+
+    def __exit__(self, *_):
+        self._finished.set()
+        with self._pool:
+            for writer in self._writers:
+                writer.result()
+
+    def progress(self, batches=3):
+        """Wait until every kind has had some more batches acknowledged."""
+        goals = {kind: len(sent) + batches for kind, sent in self.sent.items()}
+        eventually(
+            lambda: any(w.done() for w in self._writers) or all(len(self.sent[k]) >= goals[k] for k in goals)
+        )
+
+    def check(self):
+        """Every acknowledged row is in the sketch and in the time buckets, once."""
+        for kind, feed in self.feeds.items():
+            sent = [row for batch in self.sent[kind] for row in batch]
+            mixture, buckets = feed.get("mixture", k=1), feed.get("history", k=1)["buckets"]
+            assert mixture["count"] == feed.get()["count"] == sum(b["count"] for b in buckets) == len(sent)
+            if kind == "gaussian":
+                assert np.abs(mixture["components"][0]["mean"] - np.mean(sent, axis=0)).max() < 1e-6
+
+    def _write(self, kind, seed):
+        rng = np.random.default_rng(seed)
+        for turn in itertools.count():
+            batch = mixed(kind, rng.choice([1, 40, 600]), seed=[seed, turn])
+            eventually(lambda batch=batch, turn=turn: self._try(kind, batch, f"{seed}-{turn}", rng))
+            self.sent[kind].append(batch)
+            if self._finished.wait(0.02):
+                return
+
+    def _try(self, kind, batch, key, rng):
+        client = self._clients[rng.integers(len(self._clients))]
+        reply = Feed(client, self.feeds[kind].name, kind).post(batch, key=key)
+        assert reply.status_code in (200, 429, 503), reply.text
+        return reply.is_success

@@ -50,7 +50,7 @@ class Config(BaseSettings):
         default=(), description="With no token set: the Host names to answer besides localhost and addresses."
     )
 
-    max_body_bytes: int = Field(default=32 * MIB, ge=1, description="The largest request body, as sent.")
+    max_body_bytes: int = Field(default=64 * MIB, ge=1, description="The largest request body, as sent.")
     max_inflated_bytes: int = Field(default=64 * MIB, ge=1, description="The largest body once decompressed.")
     max_streams: int = Field(default=100_000, ge=1, description="The most streams that the store holds.")
     max_backlog_bytes: int = Field(

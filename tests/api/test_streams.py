@@ -36,7 +36,7 @@ def test_settings_are_read_whatever_the_content_type(service, feed):
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
-        (b"", "Give the kind"),
+        (b"", "`kind`"),
         (b'{"kind": "poisson"}', "gaussian, documents, counts"),
         (b'{"kind": "gaussian", "colums": ["a"]}', "colums"),
         (b'{"kind": "gaussian", "max_components": 99}', "max_components"),

@@ -13,7 +13,7 @@ from momentmix.errors import InvalidInput, TooLarge, Unavailable
 
 T = TypeVar("T")
 
-HELD_BODIES = 8  # A process holds at most this many of the largest bodies' worth of bytes.
+HELD_BODIES = 4  # A process holds at most this many of the largest bodies' worth of bytes.
 STALL_SECONDS = 60  # A sender that falls silent for this long gives its share back.
 ENCODINGS = ("identity", "gzip", "x-gzip", "deflate")
 

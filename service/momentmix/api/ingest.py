@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field, ValidationError
 from momentmix import formats, metrics
 from momentmix.api.bodies import ENCODINGS, Body
 from momentmix.api.openapi import batch_body, query_parameters
-from momentmix.api.problems import Refused, explain
+from momentmix.api.problems import Refused, explain, left_out
 from momentmix.api.schemas import NAME_SCHEMA, checked_name, json_reply
 from momentmix.api.services import Services, services_of
 from momentmix.api.writing import KEY_PARAMETER, Write, idempotency, write
@@ -104,10 +104,8 @@ class _Batch:
             entry = encode(rows)
         reply = {
             "accepted": len(intake.kept),
-            "skipped": intake.sent - len(intake.kept),
-            "skipped_reasons": intake.skipped,
+            **left_out(intake),
             "columns": intake.columns,
-            "ignored_columns": intake.ignored,
             "warnings": warnings,
         }
         weight = float(rows.batch.weights.sum())
@@ -125,7 +123,7 @@ class _Batch:
         try:
             intake.check(self._query.strict)
         except InvalidInput as error:
-            raise Refused(str(error), intake.skipped) from None
+            raise Refused(str(error), intake) from None
         return intake
 
 

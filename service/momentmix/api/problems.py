@@ -21,20 +21,35 @@ from momentmix.errors import (
     TooLarge,
     Unavailable,
 )
-from momentmix.kinds.table import Skip
+from momentmix.kinds.registry import KINDS
+from momentmix.kinds.table import Intake
 
 MEDIA_TYPE = "application/problem+json"
 FAULTS_SHOWN = 3
 
 _STATUSES = {NotFound: 404, Conflict: 409, TooLarge: 413, Backlogged: 429, Unavailable: 503}
+_PLAINER = {
+    "extra_forbidden": "This name is not known; /docs lists those that are",
+    "union_tag_not_found": f"Give the stream's `kind`: {', '.join(KINDS)}",
+    "union_tag_invalid": f"A stream's `kind` is one of {', '.join(KINDS)}",
+}
 
 
 class Refused(InvalidInput):
     """A batch that is refused for its rows."""
 
-    def __init__(self, detail: str, skipped: Mapping[str, Skip]) -> None:
+    def __init__(self, detail: str, intake: Intake[Any]) -> None:
         super().__init__(detail)
-        self.skipped = skipped
+        self.intake = intake
+
+
+def left_out(intake: Intake[Any]) -> dict[str, Any]:
+    """What the reply to a batch says of its rows and columns, whether it is accepted or refused."""
+    return {
+        "skipped": intake.sent - len(intake.kept),
+        "skipped_reasons": intake.skipped,
+        "ignored_columns": intake.ignored,
+    }
 
 
 def problem(
@@ -64,8 +79,7 @@ def explain(faults: Sequence[Mapping[str, Any]], skip: int = 0) -> str:
     sentences = []
     for fault in faults[:FAULTS_SHOWN]:
         place = ".".join(str(part)[:40] for part in fault["loc"][skip:])
-        unknown = fault["type"] == "extra_forbidden"
-        message = "This name is not known; /docs lists those that are" if unknown else fault["msg"][:300]
+        message = _PLAINER.get(fault["type"], fault["msg"][:300])
         sentences.append(
             f"{place + ': ' if place else ''}{message.removeprefix('Value error, ').rstrip('.')}."
         )
@@ -76,8 +90,7 @@ def handle_errors(app: FastAPI) -> None:
     @app.exception_handler(MomentmixError)
     async def foreseen(_: Request, error: MomentmixError) -> Response:
         if isinstance(error, Refused):
-            skipped = sum(skip.count for skip in error.skipped.values())
-            return problem(422, str(error), "InvalidInput", skipped=skipped, skipped_reasons=error.skipped)
+            return problem(422, str(error), "InvalidInput", **left_out(error.intake))
         return problem(_STATUSES.get(type(error), 422), str(error), type(error).__name__)
 
     @app.exception_handler(RequestValidationError)

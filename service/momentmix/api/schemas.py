@@ -36,6 +36,7 @@ class Problem(BaseModel):
     code: str = Field(description="The kind of error, for programs.", examples=["NotFound"])
     skipped: int | None = Field(default=None, description="Only for a batch that is refused for its rows.")
     skipped_reasons: dict[str, Skip] | None = None
+    ignored_columns: dict[str, str] | None = None
 
 
 def rfc3339(time: float) -> str:

@@ -20,11 +20,7 @@ from momentmix.store.streams import Head
 if TYPE_CHECKING:
     AnySettings = Settings
 else:
-    _UNKNOWN = f'Give the kind, one of {", ".join(KINDS)}: {{"kind": "{next(iter(KINDS))}"}}'
-    AnySettings = Annotated[
-        reduce(or_, (kind.settings for kind in KINDS.values())),
-        Discriminator("kind", custom_error_type="kind", custom_error_message=_UNKNOWN),
-    ]
+    AnySettings = Annotated[reduce(or_, (kind.settings for kind in KINDS.values())), Discriminator("kind")]
 
 _SETTINGS = TypeAdapter[Settings](AnySettings)
 

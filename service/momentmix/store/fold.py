@@ -64,7 +64,7 @@ def fold(stream: Stream, sketch: Sketch, log: Sequence[bytes]) -> Fold:
                 unfiled.append(reduced)
             case Uploaded(other, time):
                 sketch = sketch.merge(other)
-                if sketch.additive:  # Then a sketch is a summary too.
+                if stream.kind.load_summary == stream.kind.load_sketch:  # A sketch is a summary too.
                     unfiled.append(Reduced(other, time))
     return Fold(stream, sketch, unfiled)
 

@@ -1,0 +1,37 @@
+"""What earlier releases stored must still open."""
+
+from pathlib import Path
+
+import pytest
+
+from feeds import ROUTES, Feed, rows, weights
+from harness import unique
+from momentmix.config import Config
+from momentmix.sketch.blob import FORMAT_VERSION
+from momentmix.store.backup import restore
+
+FOLDERS = [Path(__file__).parent / "samples" / f"version-{n + 1}" for n in range(FORMAT_VERSION)]
+
+pytestmark = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+
+
+def check(feed, count):
+    for method in ("refined", "prony"):
+        mixture = feed.get("mixture", k=2, method=method)
+        assert (mixture["count"], weights(mixture)) == (count, pytest.approx([2 / 3, 1 / 3], abs=0.03))
+
+
+@pytest.mark.parametrize("kind", ROUTES)
+def test_an_exported_sketch_merges(service, folder, kind):
+    feed = Feed(service.http, unique(), kind)
+    assert service.http.post(f"{feed.path}/sketch", content=(folder / f"{kind}.mmix").read_bytes()).is_success
+    check(feed, 2400)
+
+
+def test_stored_streams_open_with_their_buckets_logs_and_keys(service, folder):
+    restore(Config(data_dir=service.data_dir), folder / "backup.zip", replace=True)
+    for kind in ROUTES:
+        feed = Feed(service.http, kind, kind)
+        assert feed.post(rows(kind, [0]), key="key").status_code == 422
+        check(feed, 2400 + 3 + 12_000 + 2400)
+        assert [bucket["count"] for bucket in feed.get("history", k=2)["buckets"][:2]] == [1200, 1200]
