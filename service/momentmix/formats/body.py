@@ -6,7 +6,7 @@ from momentmix.errors import TooLarge
 from momentmix.formats import choice, npy
 from momentmix.formats.compression import Inflater, is_compressed
 from momentmix.formats.decoding import Decoder
-from momentmix.formats.reading import AUTOMATIC, DOCUMENTS, MAX_BYTES, Reading, check_rows
+from momentmix.formats.reading import AUTOMATIC, MAX_BYTES, Reading, check_rows
 from momentmix.kinds.table import Table
 
 
@@ -26,9 +26,7 @@ def parse(
     if (reading.format or hint) == "npy" or body.startswith(npy.MAGIC):
         return npy.read_body(body, reading)
     decoder = Decoder(reading.encoding, charset)
-    text = decoder.feed(body, final=True)
-    if route != DOCUMENTS or (reading.format or hint):
-        text = choice.unfence(text)
+    text = choice.unfence(decoder.feed(body, final=True))
     table = choice.reader(reading.format or choice.sniff(text, route, hint), route, reading).feed(text, "end")
     check_rows(len(table))
     return replace(table, warnings=decoder.warnings + table.warnings) if decoder.warnings else table

@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 from momentmix.errors import InvalidInput
 from momentmix.formats import csv, form, influx, json, text
+from momentmix.formats.jsontext import TITLE
 from momentmix.formats.reading import DOCUMENTS, Format, Reader, Reading, charset
 
 MEDIA_TYPES: dict[str, Format | None] = {
@@ -37,6 +38,7 @@ _SUFFIXES: dict[str, Format] = {
     ".html": "html",
     ".htm": "html",
 }
+_JSON = ("json", "jsonl", "senml")
 _HEAD = 1 << 16  # Characters that show the format.
 _SCALAR = r"(?:-?[\d.]+(?:[eE][-+]?\d+)?|null|NaN|-?Infinity|true|false)"
 _JSON_START = re.compile(rf'[\s\x1e]*+(?:\{{\s*+(?:["}}]|$)|\[\s*+(?:[\[\]{{"]|$|{_SCALAR}\s*+(?:[,\]]|$)))')
@@ -69,30 +71,31 @@ def unfence(piece: str) -> str:
     return _FENCE.sub("", piece) if "```" in piece[:16] or "```" in piece[-16:] else piece
 
 
-def sniff(head: str, route: str, hint: Format | None) -> Format:
+def sniff(text: str, route: str, hint: Format | None) -> Format:
     """A hint that the text plainly contradicts is set aside: many senders label everything alike."""
-    head = head[:_HEAD]
-    if hint in ("json", "jsonl", "senml") and (route == DOCUMENTS or _JSON_START.match(head)):
+    head, labelled_json = text[:_HEAD], hint in _JSON
+    if hint and (route == DOCUMENTS or (labelled_json and _JSON_START.match(head))):
         return hint
+    title = TITLE.match(head)
     if route == DOCUMENTS:
-        if hint:
-            return hint
-        return "json" if _JSON_DOCUMENTS.match(head) else "csv" if csv.is_document_table(head) else "text"
-    if _JSON_START.match(head) or re.match(r'[^\n]*\n\{"', head):
-        return "json"
+        if _JSON_DOCUMENTS.match(head) or (title and (len(text) > _HEAD or head.rstrip()[-1] in "]}")):
+            return "json"
+        return "csv" if csv.is_document_table(head) else "text"
+    if title or _JSON_START.match(head):
+        return hint if hint and labelled_json else "json"
     if hint == "html" or re.match(r"\s*<[!?a-zA-Z][^\n]*>", head):
         return "html"
     if influx.is_line_protocol(head):
         return "influx"
-    if hint in ("json", "jsonl", "senml") and "\n" not in head.strip():
-        return hint
-    if hint is None and form.is_form(head):
+    if hint != "csv" and form.is_form(head):
         return "form"
-    return "json" if hint != "csv" and head.lstrip().startswith("{") else "csv"
+    if (labelled_json and "\n" not in head.strip()) or (hint != "csv" and head.lstrip().startswith("{")):
+        return "json"
+    return "csv"
 
 
 def reader(name: Format, route: str, reading: Reading) -> Reader:
-    if name in ("json", "jsonl", "senml"):
+    if name in _JSON:
         return json.JsonReader(name, route, reading)
     if name == "csv":
         return csv.CsvReader(route, reading)

@@ -61,8 +61,9 @@ class CsvReader:
     def feed(self, text: str, then: Then) -> Table:
         text, self._held = whole_lines(self._held + text, then)
         if self._layout is None:
-            check_size(text, self._reading.delimiter or (",;\t|" if self._documents else ",;\t| "))
-            head = _lines(text[: text.find("\n", _HEAD) + 1 or None], 50 * HEAD_ROWS)
+            top = text[: text.find("\n", _HEAD) + 1 or None]
+            check_size(top, self._reading.delimiter or (",;\t|" if self._documents else ",;\t| "))
+            head = _lines(top, 50 * HEAD_ROWS)
             self._layout = find_layout(head, self._reading, documents=self._documents, final=then == "end")
             if self._layout is None:
                 return self._wait(text, head, then)

@@ -35,7 +35,7 @@ _DECLARED = re.compile(
 )
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
 # In Western text, accented letters come singly or in pairs, and no symbol stands between two letters.
-_NOT_WESTERN = re.compile(r"[À-ÖØ-öø-ÿ]{4}|[^\x00-\x7f]{6}|[a-zà-ÿ][¡-©«¬®-³¶¸¹»-¿][a-zà-ÿ]|\ufffd")
+_NOT_WESTERN = re.compile(r"[À-ÖØ-öø-ÿ]{4}|[^\x00-\x7f]{6}|[a-zà-ÿ][¡-©«¬®-³¶¸¹»-¿][a-zà-ÿ]|[ƒ\ufffd]")
 
 
 class Decoder:

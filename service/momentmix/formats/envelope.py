@@ -104,14 +104,17 @@ def by_column(body: dict[str, Any], reading: Reading) -> Table | None:
 
 def encode(table: Table, route: str) -> tuple[bytes, str]:
     """A request body, and its content type, that `parse` reads as this table with no options."""
-    rows, usual = table.rows, AUTOMATIC.notation()
+    rows = table.rows
+    bare = table.notation in (Notation(), AUTOMATIC.notation()) and not (
+        table.tags or table.refused or table.warnings
+    )
     fields = dict(zip(_FIELDS, (table.weights, table.names, table.times), strict=True))
     body: dict[str, Any] = {route: rows} | {key: value for key, value in fields.items() if value is not None}
     numeric = isinstance(rows, np.ndarray) and rows.dtype.kind in "fiu"
-    if numeric and len(body) == 1 and not (table.refused or table.warnings):
+    if numeric and bare and len(body) == 1:
         np.save(file := io.BytesIO(), rows)
         return file.getvalue(), "application/x-npy"
-    if table.notation != usual or table.tags or table.refused or table.warnings:
+    if not bare:
         refused = {str(at): reason.value for at, reason in table.refused.items()}
         body["source"] = {
             "notation": table.notation._asdict(),
@@ -151,7 +154,9 @@ def _with_source(table: Table, raw: dict[str, Any], reading: Reading) -> Table:
     zone(source.notation.timezone)
     return replace(
         table,
-        notation=source.notation._replace(timestamps=source.notation.timestamps and reading.timestamps),
+        notation=source.notation._replace(
+            timestamps=source.notation.timestamps is not False and reading.timestamps
+        ),
         tags=source.tags,
         refused={at: why for at, why in source.refused.items() if 0 <= at < len(table)},
         warnings=source.warnings,

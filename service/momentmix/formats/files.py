@@ -20,7 +20,7 @@ from momentmix.kinds.intake.numerals import is_number
 from momentmix.kinds.intake.sheet import GLANCE, Sheet
 from momentmix.kinds.intake.timestamps import AmbiguousDates
 from momentmix.kinds.intake.timing import read_times, time_columns
-from momentmix.kinds.table import Notation, Table
+from momentmix.kinds.table import DateOrder, Mark, Table
 
 PIECE = (
     1 << 21
@@ -39,7 +39,7 @@ def read_file(
     if reading.format == "npy" or pieces[0].startswith(npy.MAGIC):
         tables = npy.read_pieces((data for data, _ in pieces[1]), reading)
     else:
-        tables = _settled(_text_tables(pieces[1], route, choice.from_name(name), reading))
+        tables = _settled(_text_tables(pieces[1], route, choice.from_name(name), reading), route)
     for table in tables:
         for start in range(0, len(table), rows):
             yield table[start : start + rows]
@@ -151,33 +151,24 @@ def _text_tables(
         if reader is None and then == "pause" and "\n" not in text.lstrip() and len(text) < PIECE:
             held = text  # Half a line does not show the format.
             continue
-        if route != DOCUMENTS or reading.format or hint:
-            text = choice.unfence(text)
+        text = choice.unfence(text)
         reader = reader or choice.reader(reading.format or choice.sniff(text, route, hint), route, reading)
         table, held = reader.feed(text, then), ""
         if len(table):
             yield replace(table, warnings=decoder.warnings + table.warnings)
 
 
-def _settled(tables: Iterator[Table]) -> Iterator[Table]:
+def _settled(tables: Iterator[Table], route: str) -> Iterator[Table]:
     """The tables, each with the decimal mark and the date order that it or an earlier one revealed."""
-    known = Notation(decimal=None)
+    mark: Mark | None = None
+    order: DateOrder | None = None
     for table in tables:
-        notation = table.notation
-        if isinstance(table.rows, list):
+        mark, order = mark or table.notation.decimal, order or table.notation.date_order
+        has_fields = route != DOCUMENTS or table.names is not None or isinstance(table.rows[0], dict)
+        if isinstance(table.rows, list) and has_fields and not (mark and order):
             sheet = Sheet(table, spread_lists=False)
-            if not (notation.decimal or known.decimal):
-                known = known._replace(decimal=sheet.mark)
-            if (
-                notation.timestamps
-                and not (notation.date_order or known.date_order)
-                and (columns := time_columns(sheet, None))
-            ):
+            mark = mark or sheet.mark
+            if table.notation.timestamps and not order and (columns := time_columns(sheet, None)):
                 with suppress(AmbiguousDates):  # The stream may not use that column.
-                    known = known._replace(date_order=read_times(sheet, columns)[1])
-        yield replace(
-            table,
-            notation=notation._replace(
-                decimal=notation.decimal or known.decimal, date_order=notation.date_order or known.date_order
-            ),
-        )
+                    order = read_times(sheet, columns)[1]
+        yield replace(table, notation=table.notation._replace(decimal=mark, date_order=order))

@@ -2,6 +2,8 @@
 
 import math
 import re
+from functools import cache
+from itertools import islice
 from typing import Any
 
 from momentmix.formats.points import Points
@@ -11,17 +13,17 @@ from momentmix.kinds.table import Reason, Table
 
 _MAX_STRING = 1 << 16  # The protocol's limit on a string field.
 _KEY = r"(?:[^\\ ,=\n]++|\\.)++"
-_TAG = rf"({_KEY})=((?:[^\\ ,\n]++|\\.)++)"
-_FIELD = rf'({_KEY})=("(?:[^"\\]++|\\[\s\S])*+"|[^ ,"\n]++)'
-_BARE = re.compile(r"\((?!\?)")
-_MEASUREMENT = r"(?:[^\\ ,\n]++|\\.)++"
+_MEASUREMENT = r"(?:[^\\ ,\n]++|\\.)++"  # Also a tag's value.
+_VALUE = r'(?:"(?:[^"\\]++|\\[\s\S])*+"|[^ ,"\n]++)'
 _POINT = (
-    rf"({_MEASUREMENT}(?:,{_BARE.sub('(?:', _TAG)})*+) ++"
-    rf"({_BARE.sub('(?:', _FIELD)}(?:,{_BARE.sub('(?:', _FIELD)})*+)(?: ++(-?\d{{1,19}}))?[ \t]*+(?=\n|\Z)"
+    rf"({_MEASUREMENT}(?:,{_KEY}={_MEASUREMENT})*+) ++"
+    rf"({_KEY}={_VALUE}(?:,{_KEY}={_VALUE})*+)"
+    r"(?: ++(-?\d{1,19}))?[ \t]*+(?=\n|\Z)"
 )
 # A comment, a point, or any other line. Official clients leave line breaks in strings as they are.
 _LINE = re.compile(rf"\s*+(?:#.*|{_POINT}|(.+)|\Z)")
-_TAGS, _FIELDS = re.compile("," + _TAG), re.compile(_FIELD + ",?")
+_TAGS = re.compile(rf",({_KEY})=({_MEASUREMENT})")
+_FIELDS = re.compile(rf"({_KEY})=({_VALUE}),?")
 _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), True) | dict.fromkeys(
     ("f", "F", "false", "False", "FALSE"), False
 )
@@ -29,9 +31,7 @@ _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), True) | dict.fromk
 
 def is_line_protocol(head: str) -> bool:
     """Whether most of the first few lines are points."""
-    lines = [
-        line for line, _ in zip((m for m in _LINE.finditer(head) if m[1] or m[4]), range(5), strict=False)
-    ]
+    lines = list(islice((line for line in _LINE.finditer(head) if line[1] or line[4]), 5))
     return 2 * sum(bool(line[1]) for line in lines) >= len(lines) > 0
 
 
@@ -44,11 +44,12 @@ class InfluxReader:
     def feed(self, text: str, then: Then) -> Table:
         lines, self._held = whole_lines(self._held + text, then)
         check_size(lines, ",\n", lines_are_rows=True)
+        read_series = cache(_series)
         for line in _LINE.finditer(lines):
             series, fields, stamp, other = line.groups()
             if series:
                 values = {_unescape(key): _value(value) for key, value in _FIELDS.findall(fields)}
-                self._points.add_point(*_series(series), values, self._time(stamp))
+                self._points.add_point(*read_series(series), values, self._time(stamp))
             elif other and then != "end" and _opens_string(other) and len(lines) - line.start() < _MAX_STRING:
                 self._held = lines[line.start() :] + self._held
                 break

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from momentmix.arrays import Floats
+from momentmix.errors import TooLarge
 from momentmix.formats import envelope, senml, telegraf
 from momentmix.formats.jsontext import BROKEN, Items, Splitter, check_nesting
 from momentmix.formats.points import Points
 from momentmix.formats.reading import DOCUMENTS, Format, Reading, Then, check_rows
-from momentmix.kinds.table import Reason, Table
+from momentmix.kinds.table import Reason, Table, quote
 from momentmix.limits import MAX_NESTING
+
+_MOST_PARTS = 200_000  # Each takes far more memory than the few bytes that ask for it.
 
 
 class JsonReader:
@@ -32,6 +35,8 @@ class JsonReader:
             parts.append(self._points.drain(hold_last=then == "more"))
         table = _join([part for part in parts if len(part)])
         check_rows(len(table))
+        if title := self._splitter.title:
+            table = replace(table, warnings=(*table.warnings, f"{quote(title)} above the JSON was not read."))
         array = None if self._route == DOCUMENTS or _may_hold_booleans(source) else _as_array(table)
         if array is not None:
             return replace(table, rows=array)
@@ -52,6 +57,8 @@ class JsonReader:
             if not isinstance(value, Items) or value.opens:
                 self._pack = None
             parts.append(self._divert(part))
+            if len(parts) > _MOST_PARTS:
+                raise TooLarge(f"A batch has at most {_MOST_PARTS:,} lists of rows. Send it in parts.")
         return [*parts, self._divert(self._table(run))] if run else parts
 
     def _rows_in(self, value: Any) -> Table | None:

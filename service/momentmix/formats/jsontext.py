@@ -13,7 +13,10 @@ from momentmix.kinds.table import quote
 from momentmix.limits import MAX_NESTING
 
 BROKEN = object()  # In place of a line that is not JSON.
+# A few lines of a title, of comments or of a record that was cut, above the start of JSON rows.
+TITLE = re.compile(r'\s*+(?:[^\s\[{"].*+\s*+){1,5}?(?=\{\s*+"|\[\s*+(?:[\[{]|-?[\d.]++,))')
 _LONG_LINE = 1 << 20  # A first line longer than this is not waited for.
+_MOST_BROKEN = 10_000  # Lines in a batch. With more, this is not JSON Lines, and each costs time.
 _SPACE = re.compile(r"[\s\x1e]*")  # RFC 7464 starts each value with U+001E.
 _COMMA = re.compile(r"\s*([,\]])\s*")
 _TOO_DEEP = f"JSON may be nested at most {MAX_NESTING} deep. Flatten it."
@@ -35,6 +38,8 @@ class Splitter:
     def __init__(self) -> None:
         self.single = False
         """Whether the input has turned out to be one value."""
+        self.title = ""
+        """What stood above the JSON."""
         self._held = ""
         self._line = 1  # That on which the held text starts.
         self._by_line: bool | None = None
@@ -46,6 +51,9 @@ class Splitter:
         text = self._held = self._held + text
         check_size(text, ",[{")
         if self._by_line is None:
+            if title := TITLE.match(text):
+                self.title, self._line = title[0].strip(), 1 + title[0].count("\n")
+                text = self._held = text[title.end() :]
             if then == "end" and (value := _load(text)) is not BROKEN:
                 self.single = True
                 return [value], text
@@ -53,7 +61,7 @@ class Splitter:
         if self._by_line:
             lines, self._held = whole_lines(text, then)
             check_size(lines, "", lines_are_rows=True)
-            return [_load(line) for line in lines.split("\n") if line.strip()], lines
+            return _load_lines(lines), lines
         if self._by_line is None or (then == "more" and len(text) < self._retry_at):
             return [], ""
         values, at = self._read_values(text, then)
@@ -105,6 +113,15 @@ def check_nesting(values: list[Any]) -> None:
             return
         values = list(chain.from_iterable(c.values() if isinstance(c, dict) else c for c in containers))
     raise TooLarge(_TOO_DEEP)
+
+
+def _load_lines(text: str) -> list[Any]:
+    values, broken = [], 0
+    for line in filter(str.strip, text.split("\n")):
+        values.append(_load(line))
+        if values[-1] is BROKEN and (broken := broken + 1) > _MOST_BROKEN:
+            raise InvalidInput(f"Over {_MOST_BROKEN:,} lines are not JSON, such as {quote(line)}.")
+    return values
 
 
 def _load(text: str) -> Any:

@@ -81,10 +81,10 @@ def _fits(label: str, value: Any) -> bool:
 
 
 def _check(record: dict[str, Any]) -> None:
-    """Refuse a record that would make those after it mean something unknown."""
+    """Refuse a record that leaves the meaning of the rest unknown."""
     for label, value in record.items():
         if label.endswith("_"):
-            raise InvalidInput(f"The SenML field {quote(label)} must be understood, and is not known here.")
+            raise InvalidInput(f"The SenML field {quote(label)} must be understood, and is unknown.")
         if label in (*_BASES, "bver") and not _fits(label, value):
             raise InvalidInput(f"The SenML base field {label} cannot be {quote(value)}.")
     if record.get("bver", VERSION) > VERSION:
@@ -92,7 +92,7 @@ def _check(record: dict[str, Any]) -> None:
 
 
 def _split(base: str, own: Any) -> tuple[str, str]:
-    """A sensor's full name as its device and its quantity, where the last part is a word like `temperature`."""
+    """A full name as a device and a quantity, where its last part is a word such as `temperature`."""
     full = base + str(own)
     if base and _WORD.match(str(own)):
         return base, own

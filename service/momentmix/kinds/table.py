@@ -44,8 +44,8 @@ class Notation(NamedTuple):
     date_order: DateOrder | None = None
     timezone: str | None = None
     precision: Precision | None = None
-    timestamps: bool = False
-    """Whether to read the rows' own times at all."""
+    timestamps: bool | None = None
+    """Whether to read the rows' own times. With None they are read only by a server that gets the table."""
 
 
 @dataclass(frozen=True)

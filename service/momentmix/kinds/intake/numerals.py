@@ -45,8 +45,10 @@ def readings(text: str) -> dict[Mark, float]:
     if len(text) > _LONGEST:
         return {}
     text = unicodedata.normalize("NFKC", text).translate(_PLAIN_CHARACTERS).strip()
-    if text.startswith("(") and text.endswith(")"):  # An accountant's negative.
+    if text.startswith("(") and text.endswith(")"):  # Accountants' negatives.
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     if not (parts := _DRESSED.fullmatch(text)):
         return {}
     digits, found = parts[1] + parts[2], {}
@@ -113,7 +115,8 @@ def _plain_numbers(texts: Sequence[str] | np.ndarray, mark: Mark | None) -> Floa
     point, comma = "." in joined, "," in joined
     if "_" in joined or (point and comma):
         raise ValueError
-    if (point or comma) and next(_evidence(texts), mark) != ("point" if point else "comma"):
+    own = "point" if point else "comma"
+    if (point or comma) and mark != own and next(_evidence(texts), mark) != own:
         raise ValueError
     plain = joined.replace(",", ".").split("\n") if comma else texts
     if len(plain) != len(texts):

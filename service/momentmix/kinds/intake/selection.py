@@ -1,5 +1,6 @@
 """Which columns of a stream's first batch are measurements."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -12,8 +13,10 @@ from momentmix.kinds.intake.timestamps import is_date, is_time_of_day
 from momentmix.kinds.intake.timing import holds_epochs
 
 SAMPLE = 2000  # Rows that decide what each column is: enough to tell a share to within 2%.
+SAMPLE_ENTRIES = 400_000  # A wide table gets fewer rows, but never under 97.
 FEW = 10  # Fewer bad entries than this condemn their rows, and not their column.
 COUNTING = 20  # A first column that goes up by one for this many rows numbers them.
+_WITH_UNIT = re.compile(r"\s*[-+]?\d[\d.,]{0,20}(?: |(?=°))[^\d\s]{1,8}\s*")
 
 
 def select(
@@ -21,8 +24,9 @@ def select(
 ) -> tuple[list[int], dict[str, str]]:
     """The measurements among the candidates, and why each other is none. `clean` blanks sentinels."""
     index = np.delete(np.arange(len(sheet)), [*sheet.misfits, *sheet.table.refused])
-    if len(index) > SAMPLE:
-        index = np.sort(np.random.default_rng(0).choice(index, SAMPLE, replace=False))
+    size = min(SAMPLE, SAMPLE_ENTRIES // max(1, len(candidates)))
+    if len(index) > size:
+        index = np.sort(np.random.default_rng(0).choice(index, size, replace=False))
     sample, valid, left_out = sheet.take(index), {}, {}
     for at in candidates:
         values = clean(sample.numbers([at]))[:, 0]
@@ -53,6 +57,8 @@ def _by_entries(sample: Sheet, at: int, values: Floats) -> str | None:
     if not sample.numeric and sum(is_text(sample.entry(row, at)) for row in gaps.tolist()) > found:
         if is_date(first) or is_time_of_day(first):
             return "a timestamp"
+        if isinstance(first, str) and _WITH_UNIT.fullmatch(first):
+            return "text: numbers with their unit, which belongs in the name"
         return "true or false" if isinstance(first, bool | np.bool_) else "text"
     return None if found else "empty"
 

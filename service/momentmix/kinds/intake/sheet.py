@@ -23,7 +23,9 @@ _LISTS = (list, tuple, np.ndarray)
 
 def check_width(width: int) -> None:
     if width > MAX_WIDTH:
-        raise TooLarge(f"The rows have {width:,} values each. A stream has at most {MAX_COLUMNS:,} columns.")
+        raise TooLarge(
+            f"The rows have over {MAX_WIDTH:,} values. A stream has at most {MAX_COLUMNS:,} columns."
+        )
 
 
 class Sheet:
@@ -110,8 +112,8 @@ class Sheet:
         """The table's decimal mark, as declared or as all of its columns show."""
         if self.table.notation.decimal or self.numeric:
             return self.table.notation.decimal
-        self._check_size(len(self.names))
-        marks = set[Mark]().union(*(decimal_marks(self.column(at)) for at in range(len(self.names))))
+        top = (self.column(at, 20 * GLANCE) for at in range(len(self.names)))
+        marks = set[Mark]().union(*map(decimal_marks, top))
         return marks.pop() if len(marks) == 1 else None
 
     def numbers(self, columns: Sequence[int]) -> Floats:

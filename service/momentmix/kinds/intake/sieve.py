@@ -75,7 +75,9 @@ class Sieve:
                     f"The first has {example} in {quote(sheet.names[columns[0]])}."
                 )
         elif wanted and time_column and self.times is None:
-            self.warnings.append(f"There is no column {quote(time_column)}: rows take their time of arrival.")
+            self.warnings.append(
+                f"There are no dates in {quote(time_column)}: rows take their time of arrival."
+            )
         for at in columns:
             self.ignored[sheet.names[at]] = "used as the rows' time" if wanted else "a timestamp"
         return columns

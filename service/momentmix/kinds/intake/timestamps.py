@@ -36,6 +36,7 @@ _STAMP = re.compile(
     rf"(?:(?:[T_:]|,? +)(?P<clock>{_CLOCK}) ?(?P<zone>Z|UTC|GMT|{_OFFSET})?(?: UTC)?)?",
     re.IGNORECASE | re.ASCII,
 )
+_BASIC_ISO = re.compile(r"\d{8}T\d{6}[-+.\dZ]{0,16}")
 _TIME_OF_DAY = re.compile(_CLOCK, re.IGNORECASE | re.ASCII)
 
 
@@ -61,13 +62,13 @@ def is_date(entry: Any) -> bool:
     if not isinstance(entry, str):
         return isinstance(entry, date | np.datetime64)
     stamp = _STAMP.fullmatch(entry.strip())
-    return stamp is not None and bool(_days(stamp["date"]))
+    return bool(_days(stamp["date"]) if stamp else _BASIC_ISO.fullmatch(entry))
 
 
 def is_time_of_day(entry: Any) -> bool:
     if not isinstance(entry, str) or not (clock := _TIME_OF_DAY.fullmatch(entry.strip())):
         return False
-    return bool(":" in entry or clock[3] or clock[4])  # 18.00 alone is a number.
+    return int(clock[1]) <= 24 and bool(":" in entry or clock[3] or clock[4])  # 18.00 alone is a number.
 
 
 def epoch_seconds(value: float, precision: Precision | None) -> float:

@@ -14,7 +14,7 @@ from momentmix.kinds.table import DateOrder
 
 # Under a name that only hints at time, such as t or created_at, a number must lie in 2001 to 2065 to be one.
 _LIKELY_EPOCHS = (1e9, 3e9)
-_OFFSET_IN_NAME = re.compile(r"(?:GMT|UTC) ?([+-](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b")  # As HOBO loggers write.
+_OFFSET_IN_NAME = re.compile(r"(?:GMT|UTC) ?([+-](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b", re.IGNORECASE)
 
 
 def time_columns(sheet: Sheet, time_column: str | None, *, by_name_only: bool = False) -> list[int]:
@@ -28,11 +28,13 @@ def time_columns(sheet: Sheet, time_column: str | None, *, by_name_only: bool = 
     if at is None:
         return []
     first = sheet.first(at)
-    everywhere = range(len(sheet.names))
-    if is_time_of_day(first):
-        return [*islice((other for other in everywhere if _is_bare_date(sheet.first(other))), 1), at]
+    everywhere, name = range(len(sheet.names)), sheet.names[at]
+    # 14.05.00 is a date or a time of day, as the name says.
+    if is_time_of_day(first) and (not is_date(first) or (names.role(name) == "time" and not _is_dated(name))):
+        dates = (other for other in everywhere if other != at and _is_bare_date(sheet.first(other)))
+        return next(([other, at] for other in dates), [])
     if _is_bare_date(first):
-        likely = (o for o in everywhere if abs(o - at) == 1 or names.role(sheet.names[o]) == "time")
+        likely = (o for o in everywhere if o == at + 1 or (o != at and names.role(sheet.names[o]) == "time"))
         return [at, *islice((other for other in likely if is_time_of_day(sheet.first(other))), 1)]
     return [at]
 
@@ -40,7 +42,7 @@ def time_columns(sheet: Sheet, time_column: str | None, *, by_name_only: bool = 
 def read_times(sheet: Sheet, columns: list[int]) -> tuple[Floats, DateOrder | None]:
     """Each row's time, NaN where it has none, and the date order if the dates reveal it."""
     name, notation = sheet.names[columns[0]], sheet.table.notation
-    if offset := _OFFSET_IN_NAME.search(name):
+    if offset := _OFFSET_IN_NAME.search(name):  # As HOBO loggers write it.
         notation = notation._replace(timezone=offset[1])
     entries = sheet.column(columns[0])
     if len(columns) == 2:
