@@ -44,6 +44,11 @@ class Cloud:
     def count(self) -> float:
         return float(self.cells.mass.sum())
 
+    @property
+    def emphasis(self) -> Floats:
+        """How much each coordinate counts in a distance."""
+        return np.ones(self.axes.shape[1]) if self.cells.wide else self.cells.quantiles.emphasis(self.scale)
+
     def other_points(self) -> Floats:
         """Points for the same cells and weights, on which a fit to the accidents of the first gains nothing."""
         return self.cells.points(self.centre, self.scale, self.axes, draw=1).values

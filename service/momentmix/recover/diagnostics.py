@@ -8,7 +8,7 @@ from momentmix.recover.model import Model
 
 LOOSE_WEIGHT = 0.25  # A weight whose standard error is this share of it is trading rows with a neighbour.
 SURPLUS = 3.0  # How much the error must exceed what counting labelled rows would give.
-FAINT = 10.0  # Nats over all rows; two components that differ by less are one to the data.
+CLOSE = 1.0  # Past this Bhattacharyya distance, two components are never one.
 
 
 def misfit(em: EM, model: Model, shares: Floats, count: float) -> float:
@@ -32,22 +32,26 @@ def misfit(em: EM, model: Model, shares: Floats, count: float) -> float:
     return max(float(rows.weights @ divergences) - noise, 0.0)
 
 
-def blurred_pairs(model: Model, weight_errors: Floats, count: float) -> tuple[tuple[int, int], ...]:
-    """Each component whose share the rows leave open, with the one that it overlaps most."""
-    weights, gaps = model.weights, bhattacharyya(model, model)
+def blurred_pairs(em: EM, model: Model, weight_errors: Floats, count: float) -> tuple[tuple[int, int], ...]:
+    """Each component and its nearest, where the rows leave their shares open, or BIC would merge the two."""
+    weights, k, gaps = model.weights, len(model.weights), _bhattacharyya(model, model)
+    if k == 1:
+        return ()
     np.fill_diagonal(gaps, np.inf)
-    nearest = gaps.argmin(axis=1)
     loose = (weight_errors > LOOSE_WEIGHT * weights) & (weight_errors > SURPLUS * np.sqrt(weights / count))
-    twins = (gaps.min(axis=1) < 0.01) | (
-        (gaps.min(axis=1) < 0.5) & (gaps.min(axis=1) * weights * count < FAINT)
-    )
-    pairs = {
-        (min(j, int(nearest[j])), max(j, int(nearest[j]))) for j in np.flatnonzero(loose | twins).tolist()
-    }
-    return tuple(sorted(pairs)) if len(weights) > 1 else ()
+    shares, objective = em.expect(model)
+    statistics = em.collect(shares)
+    price = (em.parameters(k) - em.parameters(k - 1)) * np.log(max(count, 2)) / (2 * count)
+
+    def mergeable(a: int, b: int) -> bool:
+        merged = np.vstack([np.delete(statistics, [a, b], axis=0), statistics[a] + statistics[b]])
+        return bool(objective - em.expect(em.model(merged))[1] < price)
+
+    pairs = sorted({(min(j, other), max(j, other)) for j, other in enumerate(gaps.argmin(axis=1).tolist())})
+    return tuple((a, b) for a, b in pairs if gaps[a, b] < CLOSE and (loose[a] or loose[b] or mergeable(a, b)))
 
 
-def bhattacharyya(first: Model, second: Model) -> Floats:
+def _bhattacharyya(first: Model, second: Model) -> Floats:
     """The distance (k, l) between each component of one model and each of the other."""
     average = (first.covariances[:, None] + second.covariances) / 2
     gaps = (first.means[:, None] - second.means)[..., None]

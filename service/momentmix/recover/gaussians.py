@@ -115,7 +115,7 @@ class Recovery:
             weight_errors=weight_errors,
             mean_errors=np.sqrt(variances.clip(min=0)),
             moment_residual=residual,
-            blurred=blurred_pairs(model, weight_errors, count),
+            blurred=blurred_pairs(self.em, model, weight_errors, count),
         )
 
     def _choose(

@@ -40,7 +40,7 @@ class Match(NamedTuple):
 def match_moments(cloud: Cloud, moments: ProjectedMoments, information: Information, em: EM) -> Match:
     leading, count, floor = moments.frame.leading, cloud.count, em.floor
     moments = moments.about(cloud.centre)
-    spread = np.sqrt(moments.lines[:leading, 2] / moments.weight).clip(min=1e-9)
+    spread = np.sqrt((moments.lines[:leading, 2] / moments.weight).clip(min=1e-18))
     to_frame = (moments.frame.directions[:leading] * cloud.scale / spread[:, None]) @ cloud.axes
     variances = cloud.points.weights @ (cloud.points.values @ to_frame.T) ** 2 / count
     mismatch = np.append(moments.lines[:leading, 1] / moments.weight / spread, variances - 1)

@@ -9,6 +9,7 @@ from momentmix.arrays import Floats
 from momentmix.recover.cloud import Cloud
 from momentmix.recover.em import EM, features_of
 from momentmix.recover.model import Model
+from momentmix.sketch.grouping import group_cells
 
 SEEDED_STARTS = 12
 LLOYD_STEPS = 4
@@ -28,6 +29,7 @@ class Search:
         self.count = cloud.count
         self.points = replace(em, floor=floor)
         self.cells = self.points.pooled(cloud.points.cells)
+        self._means = self.cells.points * cloud.emphasis
         self.judge = replace(self.points, features=features_of(cloud.other_points()))
 
     def best(self, k: int, given: Sequence[Floats]) -> Floats:
@@ -35,7 +37,7 @@ class Search:
         if k == 1:
             return self.points.collect(np.ones((1, len(self.points.weights))))
         seeded = self._seeded(k)
-        field = np.array([*given, *seeded])
+        field = np.array([*given, *seeded, self._agglomerated(k)])
         for steps in CELL_STEPS:
             field, objectives = self.cells.run(field, steps)
             field = field[self._ranked(field, objectives)[: max(FINALISTS, len(field) // 2)]]
@@ -80,12 +82,17 @@ class Search:
         repeat = np.abs(np.diff(objectives[order], prepend=np.inf)) < 1e-4
         return [*order[~repeat], *order[repeat]]
 
+    def _agglomerated(self, k: int) -> Floats:
+        """A start from merging the cells down to k, which suits many distinct components."""
+        labels = group_cells(self.cells.weights, self._means, k)
+        return self.cells.collect((labels == np.arange(k)[:, None]).astype(float))
+
     def _seeded(self, k: int) -> Floats:
         """Starts from k-means on the cells, seeded as in k-means++, tightest first.
 
         Every other start evens out the cells' weights, which gives rare regimes their chance.
         """
-        rng, cells, means = np.random.default_rng(k), self.cells, self.cells.points
+        rng, cells, means = np.random.default_rng(k), self.cells, self._means
         weights = np.array([cells.weights, np.sqrt(cells.weights)] * (SEEDED_STARTS // 2))
         norms = (means**2).sum(axis=1)
 

@@ -8,6 +8,7 @@ import numpy as np
 from momentmix.arrays import Floats
 from momentmix.sketch import blob
 from momentmix.sketch.glitches import FAR
+from momentmix.sketch.quantiles import EMPHASIS
 from momentmix.sketch.sample_cells import SampleCells
 
 LEADING = 8  # Principal axes; k components span k − 1 dimensions. The cost of a row is quadratic in this.
@@ -61,14 +62,15 @@ class Frame:
 def principal_axes(cells: SampleCells, known: Floats | None, most: int) -> Floats:
     """Up to `most` uncorrelated axes (d, r) of the scaled columns, of variance 1, most telling first.
 
-    They are the axes of greatest variance or, given the components' covariance, those in which it
+    They are the axes of greatest emphasised variance or, given the components' covariance, those in which it
     accounts for the least of the variance. Flat directions are left out, but one axis always remains.
     """
-    variances, axes = np.linalg.eigh(cells.correlation)
+    emphasis = cells.emphasis.clip(max=EMPHASIS)
+    variances, axes = np.linalg.eigh(cells.correlation * emphasis * emphasis[:, None])
     live = np.flatnonzero(variances > FLAT)[::-1]
     if not len(live):
         return np.eye(len(axes), 1)
-    whitened: Floats = axes[:, live] / np.sqrt(variances[live])
+    whitened: Floats = emphasis[:, None] * axes[:, live] / np.sqrt(variances[live])
     if known is not None:
         whitened = (
             whitened @ np.linalg.eigh(whitened.T @ in_scaled_units(known, cells.bulk.scale) @ whitened)[1]

@@ -4,7 +4,7 @@ Merging cells loses nothing of their total mass, mean and covariance. Glitches n
 other rows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -14,13 +14,12 @@ from momentmix.arrays import Bools, Floats, Ints
 from momentmix.limits import MAX_MAGNITUDE
 from momentmix.sketch import blob
 from momentmix.sketch.glitches import FAR, Bulk, find_bulk
-from momentmix.sketch.grouping import group_cells, group_points, runs
+from momentmix.sketch.grouping import runs
+from momentmix.sketch.partition import CAPACITY, WIDE, label_cells, label_rows
 from momentmix.sketch.points import Points, sigma_points
+from momentmix.sketch.quantiles import LEVELS, Quantiles
 
-CAPACITY = 256
 SLACK = 128  # Single rows wait beside the cells, so that a new regime gathers mass before it must compete.
-GLITCH_CAPACITY = 24  # Scattered glitches would otherwise take every cell.
-WIDE = 32  # Past this many columns, a covariance for every cell would take megabytes.
 
 
 @dataclass(frozen=True)
@@ -33,14 +32,19 @@ class SampleCells:
     """Each cell's covariance (m, d, d), or for a wide stream only its diagonal (m, d)."""
     pooled: Floats
     """For a wide stream, the scatter within the cells, summed (d, d). Otherwise (0, 0)."""
+    quantiles: Quantiles
 
     @classmethod
     def of_rows(cls, rows: Floats, weights: Floats) -> Self:
         """A cell for each row."""
-        count, width = rows.shape
+        return cls._without_spread(weights, rows, Quantiles.of(rows, weights))
+
+    @classmethod
+    def _without_spread(cls, mass: Floats, means: Floats, quantiles: Quantiles) -> Self:
+        count, width = means.shape
         if width > WIDE:
-            return cls(weights, rows, np.zeros((count, width)), np.zeros((width, width)))
-        return cls(weights, rows, np.zeros((count, width, width)), np.zeros((0, 0)))
+            return cls(mass, means, np.zeros((count, width)), np.zeros((width, width)), quantiles)
+        return cls(mass, means, np.zeros((count, width, width)), np.zeros((0, 0)), quantiles)
 
     @property
     def wide(self) -> bool:
@@ -54,8 +58,12 @@ class SampleCells:
     def bulk(self) -> Bulk:
         return find_bulk(self.mass, self.means, self.variances)
 
+    @property
+    def emphasis(self) -> Floats:
+        return self.quantiles.emphasis(self.bulk.scale)
+
     def select(self, chosen: Bools) -> Self:
-        return type(self)(self.mass[chosen], self.means[chosen], self.spreads[chosen], self.pooled)
+        return replace(self, mass=self.mass[chosen], means=self.means[chosen], spreads=self.spreads[chosen])
 
     @cached_property
     def correlation(self) -> Floats:
@@ -83,7 +91,8 @@ class SampleCells:
     def reduce(self, rows: Floats, weights: Floats) -> Self:
         """The cells of these rows alone, grouped around this sketch's own. Weights must be positive."""
         if len(rows) <= CAPACITY:
-            return self.of_rows(rows, weights)
+            return self.of_rows(rows.copy(), weights.copy())
+        quantiles = Quantiles.of(rows, weights)
         rng = np.random.default_rng(int(self.mass.sum()))
         sample = rng.choice(len(rows), CAPACITY, replace=False)
         bulk = find_bulk(
@@ -91,14 +100,8 @@ class SampleCells:
             np.vstack([self.means, rows[sample]]),
             np.vstack([self.variances, np.zeros((CAPACITY, rows.shape[1]))]),
         )
-        points, centres = _scaled(rows, bulk), _scaled(self.means, bulk)
-        centres = centres[np.abs(centres).max(axis=1) <= FAR]
-        if max(points.max(), -points.min()) <= FAR:
-            return self._pool(group_points(points, centres, CAPACITY, rng), weights, rows, None, bulk)
-        far = np.abs(points).max(axis=1) > FAR
-        near_labels = group_points(points[~far], centres, CAPACITY, rng)
-        far_labels = group_points(np.arcsinh(points[far]), centres[:0], SLACK, rng)
-        return self._pool(_side_by_side(far, far_labels, near_labels), weights, rows, None, bulk)
+        labels = label_rows(rows, self.means, bulk, self.quantiles.merge(quantiles).emphasis(bulk.scale), rng)
+        return replace(self, quantiles=quantiles)._pool(labels, weights, rows, bulk, of_cells=False)
 
     def beside(self, other: Self) -> Self:
         """Both sets of cells as they are, however many that makes."""
@@ -107,21 +110,18 @@ class SampleCells:
             np.vstack([self.means, other.means]),
             np.concatenate([self.spreads, other.spreads]),
             self.pooled + other.pooled,
+            self.quantiles.merge(other.quantiles),
         )
 
     def merge(self, other: Self) -> Self:
         both = self.beside(other)
         if len(both.mass) <= CAPACITY + SLACK and both.variances.any(axis=1).sum() <= CAPACITY:
             return both
-        glitch, points = both.bulk.glitch, _scaled(both.means, both.bulk)
-        glitches = group_cells(both.mass[glitch], np.arcsinh(points[glitch]), GLITCH_CAPACITY)
-        others = group_cells(
-            both.mass[~glitch], points[~glitch], CAPACITY - min(glitch.sum(), GLITCH_CAPACITY)
-        )
-        return both._pool(_side_by_side(glitch, glitches, others), both.mass, both.means, both, both.bulk)
+        labels = label_cells(both.mass, both.means, both.bulk, both.emphasis)
+        return both._pool(labels, both.mass, both.means, both.bulk, of_cells=True)
 
-    def _pool(self, labels: Ints, weights: Floats, points: Floats, cells: Self | None, bulk: Bulk) -> Self:
-        """One cell for each label, of rows, or of the `cells` whose masses and means these are.
+    def _pool(self, labels: Ints, weights: Floats, points: Floats, bulk: Bulk, of_cells: bool) -> Self:
+        """One cell for each label of the points, which are rows or these cells' own means.
 
         Sums are taken about a member of each group, so an offset costs no precision and a repeated value
         keeps a variance of exactly 0.
@@ -141,15 +141,15 @@ class SampleCells:
                 axis=1
             )
             offsets *= np.sqrt(weights * tame[labels])[:, None]
-            pooled = offsets.T @ offsets + (cells.pooled if cells else 0)
+            pooled = offsets.T @ offsets + self.pooled * of_cells
         else:
             bounds = zip(starts.tolist(), [*starts[1:].tolist(), len(labels)], strict=True)
             spreads = np.array([np.dot(weighted[a:b].T, offsets[a:b]) for a, b in bounds])
             spreads -= shifts[:, :, None] * shifts[:, None]
             spreads, pooled = _symmetric(spreads), self.pooled
-        if cells:
-            spreads += np.add.reduceat((cells.spreads[order].T * share).T, starts)
-        return type(self)(mass, origins + shifts, spreads, pooled)
+        if of_cells:
+            spreads += np.add.reduceat((self.spreads[order].T * share).T, starts)
+        return type(self)(mass, origins + shifts, spreads, pooled, self.quantiles)
 
     def to_state(self) -> blob.State:
         """Covariances are stored as upper triangles, and not at all for cells of one repeated row."""
@@ -162,6 +162,8 @@ class SampleCells:
             "spread": spread,
             "spreads": spreads,
             "pooled": pooled,
+            "weight": self.quantiles.weight,
+            "quantiles": self.quantiles.values,
         }
 
     @classmethod
@@ -170,7 +172,11 @@ class SampleCells:
         blob.require(len(mass) <= 4 * CAPACITY, "it has too many cells")
         means = blob.array(state, "means", len(mass), width, low=-2 * MAX_MAGNITUDE, high=2 * MAX_MAGNITUDE)
         spread = blob.array(state, "spread", len(mass), dtype="|b1")
-        cells, triangle, most = cls.of_rows(means, mass), width * (width + 1) // 2, 16 * MAX_MAGNITUDE**2
+        quantiles = blob.array(
+            state, "quantiles", len(LEVELS), width, low=-2 * MAX_MAGNITUDE, high=2 * MAX_MAGNITUDE
+        )
+        cells = cls._without_spread(mass, means, Quantiles(blob.number(state, "weight"), quantiles))
+        triangle, most = width * (width + 1) // 2, 16 * MAX_MAGNITUDE**2
         spreads = blob.array(
             state, "spreads", spread.sum(), width if cells.wide else triangle, low=-most, high=most
         )
@@ -183,16 +189,6 @@ class SampleCells:
             (cells.variances >= 0).all() and (cells.pooled.diagonal() >= 0).all(), "a variance is negative"
         )
         return cells
-
-
-def _scaled(points: Floats, bulk: Bulk) -> Floats:
-    return (points - bulk.centre) / np.maximum(bulk.scale, 1e-150)
-
-
-def _side_by_side(first: Bools, first_labels: Ints, other_labels: Ints) -> Ints:
-    labels = np.empty(len(first), np.intp)
-    labels[first], labels[~first] = first_labels, other_labels + first_labels.max(initial=-1) + 1
-    return labels
 
 
 def _symmetric(matrices: Floats) -> Floats:

@@ -14,7 +14,7 @@ from momentmix.sketch.glitches import FAR
 from momentmix.sketch.moments import ProjectedMoments
 from momentmix.sketch.sample_cells import SampleCells
 
-WARM_UP = 2048  # Rows held until they fix the frame. At 8 columns they and the cells fit in 256 KB.
+WARM_UP = 2000  # Rows held until they fix the frame. At 8 columns they and the cells fit in 256 KB.
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,9 @@ class SampleSketch:
         """The sketch of these rows alone, on this sketch's frame while that still suits."""
         if not weights.all():
             rows, weights = rows[weights > 0], weights[weights > 0]
-        part = replace(
-            self, cells=self.cells.reduce(rows, weights), projection=Held(rows.copy(), weights.copy())
-        )
+        part = replace(self, cells=self.cells.reduce(rows, weights), projection=Held(rows, weights))
         if self.frame is None and len(rows) < WARM_UP:
-            return part
+            return replace(part, projection=Held(rows.copy(), weights.copy()))
         together = self.cells.beside(part.cells)
         return replace(part, projection=part._moments_on(self._frame_for(together, self.frame), together))
 

@@ -1,0 +1,68 @@
+"""Rough quantiles of each column, which tell the cells where detail is worth keeping.
+
+A cell's mean and covariance already describe Gaussian noise in full. So a column that is clearly not
+Gaussian counts for more in the distance between rows, and a few telling columns are not lost among many.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from momentmix.arrays import Floats
+
+LEVELS = (np.arange(48) + 0.5) / 48
+SAMPLE = 2048  # Rows of a batch that are looked at.
+NOT_GAUSSIAN = 0.02  # 1 − r² against normal quantiles, for two equal components 3 standard deviations apart.
+EMPHASIS = 3.0  # More would leave no cells for structure that shows in no single column.
+STRETCH = (
+    3.0,
+    30.0,
+)  # A spread this many times that of the quantiles is a rare, far regime's; the cap on that.
+
+
+@dataclass(frozen=True)
+class Quantiles:
+    weight: float
+    values: Floats
+    """(levels, d)."""
+
+    @classmethod
+    def of(cls, rows: Floats, weights: Floats) -> Self:
+        if not len(rows):
+            return cls(0.0, np.zeros((len(LEVELS), rows.shape[1])))
+        sample = (
+            np.random.default_rng(0).integers(len(rows), size=SAMPLE) if len(rows) > SAMPLE else slice(None)
+        )
+        return cls(float(weights.sum()), _at_levels(rows[sample], weights[sample]))
+
+    def merge(self, other: Self) -> Self:
+        if not (self.weight and other.weight):
+            return self if self.weight else other
+        weights = np.repeat([self.weight, other.weight], len(LEVELS))
+        return type(self)(
+            self.weight + other.weight, _at_levels(np.vstack([self.values, other.values]), weights)
+        )
+
+    def emphasis(self, scale: Floats) -> Floats:
+        """The factor (d,), at least 1, by which to stretch each column once it is divided by `scale`."""
+        scaled = ((self.values - self.values[len(LEVELS) // 2]) / scale).clip(-10, 10)
+        normal, spread = ndtri(LEVELS), scaled.std(axis=0).clip(min=1e-12)
+        unexplained = 1 - (normal @ scaled / len(LEVELS) / normal.std() / spread) ** 2
+        excess = (unexplained - 3 / np.clip(self.weight, 1, SAMPLE)) / NOT_GAUSSIAN
+        factors: Floats = (1 + (EMPHASIS - 1) * excess.clip(0, 1)) * (1 / (STRETCH[0] * spread)).clip(
+            1, STRETCH[1]
+        )
+        return factors
+
+
+def _at_levels(values: Floats, weights: Floats) -> Floats:
+    order = values.T.argsort(axis=1)
+    ranked, shares = np.take_along_axis(values.T, order, axis=1), (weights / weights.sum())[order]
+    middles = shares.cumsum(axis=1) - shares / 2
+    return (
+        np.array([np.interp(LEVELS, *column) for column in zip(middles, ranked, strict=True)])
+        .reshape(-1, len(LEVELS))
+        .T
+    )
