@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import softmax
 
-from momentmix.arrays import Floats, Ints
+from momentmix.arrays import Bools, Floats, Ints
 from momentmix.prony import Spikes
 
-LEAST_VARIANCE = 1e-9  # Of a combination of standardised moments; below it is rounding.
+LEAST_VARIANCE = 1e-3  # Of a combination of standardised moments. Less may only mean a rare row unseen.
 TOLERANCE = 2.0  # Times the χ² expected, since the covariance is itself an estimate from heavy tails.
 MAX_STEPS = 60
 
@@ -30,6 +31,9 @@ class Target:
         variances, vectors = np.linalg.eigh(self.covariance / np.outer(scale, scale))
         whitener: Floats = (vectors / np.sqrt(variances.clip(min=LEAST_VARIANCE))).T / scale
         return whitener
+
+    def subset(self, kept: Bools) -> Self:
+        return type(self)(self.exponents[kept], self.means[kept], self.covariance[np.ix_(kept, kept)])
 
     def accepts(self, misfit: float) -> bool:
         """Whether sampling noise can account for a misfit. Real text misses by orders of magnitude."""
@@ -52,7 +56,8 @@ class Target:
             values = _evaluate(locations, self.exponents)
             by_weight = weights[:, None] * (values - weights @ values)
             by_location = weights[:, None, None] * self.exponents.T * _evaluate(locations, lowered)
-            return self._whitener @ np.vstack([by_weight, by_location.reshape(k * axes, -1)]).T
+            slopes: Floats = np.vstack([by_weight, by_location.reshape(k * axes, -1)])
+            return self._whitener @ slopes.T
 
         flat = np.concatenate([np.log(start.weights.clip(min=0.01)), start.locations.ravel()])
         found = least_squares(residuals, flat, jacobian, ftol=1e-5, max_nfev=MAX_STEPS)

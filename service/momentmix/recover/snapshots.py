@@ -1,5 +1,7 @@
 """Topics from projected moments: spikes in the frame, lifted to distributions over words."""
 
+from itertools import combinations
+
 import numpy as np
 
 from momentmix.arrays import Floats
@@ -8,7 +10,8 @@ from momentmix.recover.directions import best_direction
 from momentmix.recover.matching import Target
 from momentmix.sketch.snapshots import MATCHED_DEGREE, Snapshots
 
-SPREAD = 2.5  # Spikes are sought within this many of their own deviations from the mean.
+SPREAD = 2.5  # Spikes are sought within this many of their own deviations along the leading axis.
+DOCUMENTS_PER_MOMENT = 300  # With fewer, the covariance is too rough and true models are rejected.
 SIGNIFICANT = 6.0  # In standard errors.
 
 
@@ -17,7 +20,7 @@ def planes(snapshots: Snapshots, values: Floats) -> Floats:
     size = snapshots.degree + 1
     tables = np.zeros((snapshots.axes, snapshots.axes, size, size))
     exponents, degrees = snapshots.exponents, snapshots.exponents.sum(axis=1)
-    for a, b in zip(*np.triu_indices(snapshots.axes, 1), strict=True):
+    for a, b in combinations(range(snapshots.axes), 2):
         inside = exponents[:, a] + exponents[:, b] == degrees
         tables[a, b, exponents[inside, a], exponents[inside, b]] = values[inside]
         tables[b, a] = tables[a, b].T
@@ -28,15 +31,13 @@ def planes(snapshots: Snapshots, values: Floats) -> Floats:
 
 
 def prony_spikes(snapshots: Snapshots, k: int) -> Spikes:
-    """Algorithm 3 on the k − 1 leading axes, which span k topics. On the others the spikes lie at the mean."""
+    """Algorithm 3 on the k − 1 leading axes, which span k topics. On the rest, spikes lie at the mean."""
     moments, errors = (planes(snapshots, values) for values in snapshots.moments())
     locations = np.tile(moments[:, 0, 1, 0], (k, 1))
     axes = max(k - 1, 1)
-    tables, errors = (table[:axes, :axes, : 2 * k, : 2 * k] for table in (moments, errors))
-    radii = SPREAD * np.sqrt(np.abs(moments[:axes, 0, 2, 0]) + 1e-6)
-    powers = np.arange(2 * k)
-    noise = errors[:, 0, :, 0] / radii[:, None] ** powers
-    locations[:, :axes], weights = best_direction(tables, k, float(noise[0, -1]), radii)
+    radius = SPREAD * np.sqrt(abs(moments[0, 0, 2, 0]) + 1e-6)
+    noise = errors[0, 0, 2 * k - 1, 0] / radius ** (2 * k - 1)
+    locations[:, :axes], weights = best_direction(moments[:axes, :axes], k, noise, radius)
     return Spikes(locations, weights)
 
 
@@ -49,11 +50,26 @@ def fewest_topics(snapshots: Snapshots) -> int:
 
 
 def target(snapshots: Snapshots) -> Target:
-    """The moments to match: those of low degree that most documents are long enough for."""
-    degree = int(np.flatnonzero(snapshots.counts[: MATCHED_DEGREE + 1] >= snapshots.counts[0] / 10)[-1])
+    """The moments to match: to degree 3, and higher where there are documents enough for their covariance."""
+    degrees = snapshots.exponents.sum(axis=1)[snapshots.squares > 0]
+    degree = max(
+        t
+        for t in range(3, min(snapshots.degree, MATCHED_DEGREE) + 1)
+        if t == 3 or snapshots.counts[t] >= DOCUMENTS_PER_MOMENT * (degrees <= t).sum()
+    )
     covariance = snapshots.covariance(degree)
     matched = slice(1, len(covariance) + 1)
     return Target(snapshots.exponents[matched], snapshots.moments()[0][matched], covariance)
+
+
+def polish(moments: Target, spikes: Spikes) -> Spikes:
+    """Match again on the k − 1 leading axes, with just enough moments of the others to place the spikes there.
+
+    Weighting by an estimated covariance biases the fit by about one document for each moment matched.
+    """
+    leading = max(len(spikes.weights) - 1, 1)
+    inside, outside = moments.exponents[:, :leading].sum(axis=1), moments.exponents[:, leading:].sum(axis=1)
+    return moments.subset((outside == 0) | ((outside == 1) & (inside <= 1))).match(spikes)[0]
 
 
 def lift(snapshots: Snapshots, spikes: Spikes) -> Spikes:

@@ -4,17 +4,21 @@ import numpy as np
 from scipy.optimize import nnls
 
 from momentmix.arrays import Floats
+from momentmix.prony import Spikes
 
-RIDGE = 1e-9  # Splits a share evenly between topics that coincide.
+PULL = 1e-4  # Towards the topics' own weights. It decides only between topics that all but coincide.
+SUM_TO_ONE = 1e4  # The weight of that constraint.
 
 
-def unmix(topics: Floats, frequencies: Floats, variances: Floats) -> tuple[Floats, float]:
-    """The shares (k,) whose blend of `topics` (k, words) is nearest, and the χ² distance that remains."""
-    precisions = 1 / np.where(variances > 0, variances, np.inf)
-    scaled = topics * precisions
-    # The added constants hold the shares' sum at 1.
-    gram, pull = scaled @ topics.T + 1e3, scaled @ frequencies + 1e3
-    root = np.linalg.cholesky(gram + RIDGE * np.diag(gram.diagonal()))
-    shares = nnls(root.T, np.linalg.solve(root, pull), maxiter=100 * len(topics))[0]
+def unmix(topics: Spikes, frequencies: Floats, variances: Floats) -> tuple[Floats, float]:
+    """The shares (k,) whose blend of the topics is nearest, and the χ² distance that remains."""
+    words, weights = topics
+    precisions = 1 / np.where(variances > 1e-30, variances, np.inf)
+    scaled = words * precisions
+    gram = scaled @ words.T
+    pulls = PULL * (1 + gram.diagonal())
+    root = np.linalg.cholesky(gram + SUM_TO_ONE + np.diag(pulls))
+    wanted = scaled @ frequencies + SUM_TO_ONE + pulls * weights
+    shares = nnls(root.T, np.linalg.solve(root, wanted), maxiter=100 * len(weights))[0]
     shares /= shares.sum()
-    return shares, float((frequencies - shares @ topics) ** 2 @ precisions)
+    return shares, float((frequencies - shares @ words) ** 2 @ precisions)

@@ -13,7 +13,8 @@ from momentmix.sketch.vocabulary import MAX_TOTAL, Move
 
 REACH = 8.0  # Coordinates are clipped to this many deviations, or one rare word would swamp high degrees.
 MATCHED_DEGREE = 5  # Moments up to here keep their covariance. Higher ones are too noisy to add anything.
-FRAME_WORDS = 150_000  # The most words, repeats included, that are spent on fitting the frame.
+FRAME_SAMPLE = 150_000  # The most words, repeats included, that are spent on fitting the frame.
+FRAME_WORDS = 5000  # The commonest words get coordinates. The sample says little about the rest.
 SMOOTHING = 10.0  # Occurrences added to each word's own, so that no axis is about one rare word.
 POWER_STEPS = 12
 CHUNK = 2**20  # Estimates held in memory at once.
@@ -46,7 +47,7 @@ class Snapshots:
 
         Moments of the very documents that chose the frame would mistake their noise for topics.
         """
-        spent = _thin(weights, min(0.5, FRAME_WORDS / (weights @ lengths.clip(max=100) + 1)))
+        spent = _thin(weights, min(0.5, FRAME_SAMPLE / (weights @ lengths.clip(max=100) + 1)))
         spent *= spent.sum() < weights.sum()
         fitted = spent if spent.any() else weights
         sample = counts.T @ (fitted / fitted.sum() / lengths)
@@ -94,7 +95,7 @@ class Snapshots:
         flags = lengths >= np.arange(self.degree + 1)[:, None]
         sums, squares, gram = self.sums.copy(), self.squares.copy(), self.gram.copy()
         matched = min(self.degree, MATCHED_DEGREE) + 1
-        placed = self.coordinates.any(axis=1)
+        placed = np.asarray(self.coordinates.any(axis=1))
         step = max(CHUNK // len(sums), 1)
         for part in (slice(start, start + step) for start in range(0, len(weights), step)):
             used = np.flatnonzero(placed & (np.bincount(counts[part].indices, minlength=len(placed)) > 0))
@@ -113,7 +114,7 @@ class Snapshots:
         )
 
     def moments(self) -> tuple[Floats, Floats]:
-        """The estimate of each monomial, and its standard error. Both are 0 where no document is long enough."""
+        """Each monomial's estimate and standard error. Both are 0 where no document is long enough."""
         counts = self.counts[self.exponents.sum(axis=1)]
         counts = np.where(counts > 0, counts, np.inf)
         means = self.sums / counts
@@ -186,7 +187,8 @@ def _fit_frame(counts: csr_array, lengths: Floats, weights: Floats, frequencies:
     """
     coordinates = np.zeros((counts.shape[1], axes))
     long = (weights > 0) & (lengths > 1)
-    used = np.flatnonzero(np.bincount(counts[long].indices, minlength=len(coordinates)))
+    uses = (weights * long) @ counts
+    used = np.argsort(-uses, kind="stable")[: min(FRAME_WORDS, np.count_nonzero(uses))]
     if len(used) < 2:
         return coordinates
     counts, lengths, weights = counts[long][:, used], lengths[long], weights[long] / weights[long].sum()
@@ -199,12 +201,13 @@ def _fit_frame(counts: csr_array, lengths: Floats, weights: Floats, frequencies:
         product: Floats = rows.T @ (rows @ vectors) - same[:, None] * vectors - np.outer(mean, mean @ vectors)
         return product
 
-    basis = np.random.default_rng(0).standard_normal((len(used), 2 * axes + 4))
+    # A constant coordinate has no variance, which leaves one axis fewer than there are words.
+    basis = np.random.default_rng(0).standard_normal((len(used), min(2 * axes + 4, len(used) - 1)))
     for _ in range(POWER_STEPS):
         basis = np.linalg.qr(covariance_times(basis))[0]
     found = scale[:, None] * (basis @ np.linalg.eigh(basis.T @ covariance_times(basis))[1][:, ::-1])
     found -= shares @ found / shares.sum()
     spread = np.sqrt(shares @ found**2)
-    found = (found[:, spread > 0.01] / spread[spread > 0.01])[:, :axes]  # One eigenvector is the constant.
+    found = (found[:, spread > 0.01] / spread[spread > 0.01])[:, :axes]
     coordinates[used, : found.shape[1]] = found.clip(-REACH, REACH)
     return coordinates

@@ -63,7 +63,7 @@ class Subspace:
         return replace(self, loadings=move.rows(self.loadings), cross=move.rows(self.cross))
 
     def update(self, counts: csr_array, lengths: Floats, weights: Floats, idf: Floats) -> Self:
-        """With a block of documents, by a few steps of subspace iteration on the old axes and the new rows."""
+        """With a block of documents, by subspace iteration on the old axes and the new rows."""
         total = self.count + weights.sum()
         old_root, roots = np.sqrt(self.count / total), np.sqrt(weights / total)
         terms = csr_array((1 + np.log(counts.data), counts.indices, counts.indptr), counts.shape)

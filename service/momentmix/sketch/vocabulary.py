@@ -35,7 +35,9 @@ class Move:
         columns = self.places[matrix.indices]
         kept = columns >= 0
         starts = np.concatenate([[0], np.cumsum(kept)])[matrix.indptr]
-        return csr_array((matrix.data[kept], columns[kept], starts), (matrix.shape[0], self.size))
+        moved = csr_array((matrix.data[kept], columns[kept], starts), (matrix.shape[0], self.size))
+        moved.sum_duplicates()  # Or SciPy would sort it later, in place, under whatever shares its arrays.
+        return moved
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,7 +51,7 @@ class Documents:
         entries = np.column_stack([counts.indices, counts.data.astype(np.int64)])
         bags = [entries[a:b].tobytes() for a, b in zip(counts.indptr, counts.indptr[1:], strict=False)]
         group = number(bags)[1]
-        weights = np.bincount(group, self.weights)
+        weights = np.bincount(group, self.weights).astype(float)
         first = np.unique(group, return_index=True)[1][weights > 0]
         kept = self.take(first)
         return type(self)(kept.words, kept.counts, weights[weights > 0])

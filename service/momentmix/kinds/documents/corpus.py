@@ -67,7 +67,7 @@ class Corpus:
         return type(self)(self.settings, count, length, vocabulary, subspace, measured)._measure(block)
 
     def merge(self, other: Self) -> Self:
-        """Of two sets of projected moments, which have different frames, the one of more documents is kept."""
+        """Two sets of projected moments have different frames, so only the heavier is kept."""
         if not (self.count and other.count):
             return self if self.count else other
         vocabulary, ours, theirs = self.vocabulary.merge(other.vocabulary, self.settings.max_words)
@@ -130,7 +130,7 @@ class Corpus:
 
 
 def _shape(settings: DocumentsSettings) -> tuple[int, int]:
-    """The axes and degree of the projected moments. k topics span k − 1 axes; one more shows that none is missed."""
+    """The projected moments' axes and degree. k topics span k − 1 axes; one more shows none is missed."""
     return max(settings.max_components, 2), max(settings.degree, 2)
 
 

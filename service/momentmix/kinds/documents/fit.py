@@ -1,7 +1,7 @@
 """Which estimator answers a query, and with how many topics."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -14,7 +14,7 @@ from momentmix.limits import MAX_COMPONENTS
 from momentmix.prony import Spikes
 from momentmix.recover.choose import Trial, choose_k
 from momentmix.recover.clusters import AXES_PER_TOPIC, clear_rank, cluster_topics
-from momentmix.recover.snapshots import fewest_topics, lift, prony_spikes, target
+from momentmix.recover.snapshots import fewest_topics, lift, polish, prony_spikes, target
 from momentmix.recover.unmix import unmix
 
 # A topic of an automatic k must add this much to the log-likelihood of a word. Subjects such as sport add
@@ -37,7 +37,12 @@ class Fit:
 def fit(corpus: Corpus, query: Query) -> Fit:
     if query.method == "prony":
         return _by_prony(corpus, query.k)
-    return _by_matching(corpus, query.k) or _by_cells(corpus, query.k)
+    found = _by_matching(corpus, query.k) or _by_cells(corpus, query.k)
+    return found if len(found.topics.weights) > 1 else replace(found, topics=_single(corpus))
+
+
+def _single(corpus: Corpus) -> Spikes:
+    return Spikes(corpus.frequencies[None], np.ones(1))
 
 
 def _by_prony(corpus: Corpus, k: int | None) -> Fit:
@@ -50,7 +55,7 @@ def _by_prony(corpus: Corpus, k: int | None) -> Fit:
     snapshots = corpus.snapshots
     k = k or min(fewest_topics(snapshots), largest, int(np.count_nonzero(snapshots.counts)) // 2)
     if k == 1:
-        return Fit(Spikes(corpus.frequencies[None], np.ones(1)), "prony", [])
+        return Fit(_single(corpus), "prony", [])
     if not snapshots.counts[2 * k - 1] or not snapshots.coordinates.any():
         raise NotEnoughData(
             f"method=prony with k={k} needs more documents of at least {2 * k - 1} words. "
@@ -128,22 +133,29 @@ def _by_matching(corpus: Corpus, k: int | None) -> Fit | None:
 
     trials: list[Trial[Spikes]] = []
     if k is None:
-        single = _log_likelihood(corpus, Spikes(corpus.frequencies[None], np.ones(1)))
+        single = _log_likelihood(corpus, _single(corpus))
         best, trials = choose_k(
             trial, corpus.count, largest, lambda best: np.inf if moments.accepts(match(best.k)[1]) else 0
         )
         k = best.k
     spikes, misfit = match(k)
-    topics = _for_whole_stream(corpus, lift(snapshots, spikes)) if moments.accepts(misfit) else None
+    topics = (
+        _for_whole_stream(corpus, lift(snapshots, polish(moments, spikes)))
+        if moments.accepts(misfit)
+        else None
+    )
     return Fit(topics, "moments", trials) if topics else None
 
 
 def _for_whole_stream(corpus: Corpus, topics: Spikes) -> Spikes | None:
-    """The topics, unless one came too late for the frame, or from a site whose moments a merge dropped."""
+    """The topics at their weights among all documents, which the moments may cover only in part.
+
+    None if a topic came too late for the frame, or from a site whose moments a merge dropped.
+    """
     snapshots, frequencies = corpus.snapshots, corpus.frequencies
     allowed = UNEXPLAINED + 2 * snapshots.sample_noise * len(frequencies)
-    early, missed_early = unmix(topics.locations, snapshots.sample, frequencies)
-    overall, missed_overall = unmix(topics.locations, frequencies, frequencies)
+    early, missed_early = unmix(topics, snapshots.sample, frequencies)
+    overall, missed_overall = unmix(topics, frequencies, frequencies)
     if max(missed_early, missed_overall) > allowed or (early < overall / 10 - 0.01).any():
         return None
-    return topics if corpus.covered == corpus.count else Spikes(topics.locations, overall)
+    return Spikes(topics.locations, overall)

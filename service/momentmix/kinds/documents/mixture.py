@@ -14,6 +14,7 @@ from momentmix.kinds.documents.report import DocumentsReport, Topic, Word
 from momentmix.kinds.protocol import Words
 from momentmix.kinds.report import Candidate
 from momentmix.kinds.settings import Method
+from momentmix.prony import Spikes
 from momentmix.recover.unmix import unmix
 from momentmix.sketch.usage import BINS, Usage, bins
 from momentmix.sketch.vocabulary import Vocabulary
@@ -51,10 +52,10 @@ class Topics:
                 id=id_,
                 weight=weight,
                 words=[Word(word=names[j], probability=topic[j]) for j in _largest(topic, shown)],
-                keywords=sorted(signature, key=_is_character)[:KEYWORDS],
+                keywords=keywords,
             )
-            for id_, weight, topic, signature in zip(
-                ids, self.weights, self.probabilities, self._signatures, strict=True
+            for id_, weight, topic, keywords in zip(
+                ids, self.weights, self.probabilities, self.keywords(), strict=True
             )
         ]
         return DocumentsReport(
@@ -68,12 +69,15 @@ class Topics:
             components=components,
         )
 
+    def keywords(self) -> list[list[str]]:
+        return [sorted(signature, key=_is_character)[:KEYWORDS] for signature in self._signatures]
+
     def predict(self, batch: Documents) -> tuple[Floats, Floats]:
         """By naive Bayes. An unknown word favours no topic, and scores as low as the rarest known one."""
         counts = batch.counts_in(self.vocabulary)
         unknown = (batch.lengths - counts.sum(axis=1)) * self._log_probabilities.min()
-        joint = counts @ self._log_probabilities + np.log(self.weights.clip(min=1e-12))
-        total = logsumexp(joint, axis=1)
+        joint: Floats = counts @ self._log_probabilities + np.log(self.weights.clip(min=1e-12))
+        total: Floats = logsumexp(joint, axis=1)
         return np.exp(joint - total[:, None]), total + unknown
 
     @cached_property
@@ -84,12 +88,12 @@ class Topics:
     def explain(self, summary: Usage) -> tuple[Floats, float]:
         """The surprise is how far the words are from the nearest blend of topics, beyond sampling noise."""
         topics, frequencies = self._hashed
-        shares = unmix(topics, summary.means, frequencies + summary.means)[0]
+        shares = unmix(Spikes(topics, self.weights), summary.means, frequencies + summary.means)[0]
         expected = shares @ topics
         noise = (summary.squares - summary.means**2) / max(summary.count - 1, 1)
         distance = ((summary.means - expected) ** 2 - noise) @ (1 / (expected + 1 / BINS))
         doubt = max(summary.count - 1, 0) / (summary.count + FEW_DOCUMENTS)
-        return shares, float(doubt * np.log1p(max(distance, 0)) / STRANGE)
+        return shares, float(doubt * np.log1p(max(float(distance), 0)) / STRANGE)
 
     @cached_property
     def _hashed(self) -> tuple[Floats, Floats]:

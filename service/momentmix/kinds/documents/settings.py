@@ -22,7 +22,7 @@ class DocumentsSettings(Settings):
     )
     stop_words: str | tuple[Name, ...] = Field(
         default="auto",
-        description='"auto" for each document\'s own language, "none", a language code such as "de", or a list.',
+        description="`auto` for each document's own language, `none`, a language code, or a list of words.",
     )
     max_words: int = Field(
         default=50_000, ge=100, le=MAX_WORDS, description="Past this many words, the rarest are evicted."

@@ -1,8 +1,10 @@
 """Stop words, and which of them apply to a document."""
 
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import repeat
 
 import numpy as np
 import regex
@@ -18,8 +20,9 @@ StopWords = str | tuple[str, ...]
 LANGUAGES = tuple(sorted(stopwordsiso.langs()))
 # The languages that `auto` tells apart. The first wins a tie.
 _MAJOR = (
-    "en es fr de pt it nl pl tr id sv da no fi cs ro hu ru uk el ar fa ur he hi bn mr gu th zh ja ko".split()
-)  # noqa: SIM905
+    *("en", "es", "fr", "de", "pt", "it", "nl", "pl", "tr", "id", "sv", "da", "no", "fi", "cs", "ro"),
+    *("hu", "ru", "uk", "el", "ar", "fa", "ur", "he", "hi", "bn", "mr", "gu", "th", "zh", "ja", "ko"),
+)
 # stopwords-iso lists "computer", "research", "война" and "россия", so these two come from shorter lists.
 _SHORTER = ("en", "ru")
 _HEAD_START = 1  # Of English, in stop words: "war in Europe" has two German ones and one English.
@@ -39,20 +42,18 @@ def normalise(text: str) -> str:
 @dataclass(frozen=True, eq=False)
 class StopList:
     always: frozenset[str]
-    by_language: dict[str, Bools]
-    """Words that count only in a document of their language, such as "die": a flag for each of `_MAJOR`."""
+    by_language: dict[str, int]
+    """Words that count only in a document of their language, such as "die": a bit for each of `_MAJOR`."""
 
     def applies(self, words: list[str], counts: csr_array) -> Bools:
         """For each stored entry of `counts` (documents, words), whether it is a stop word there."""
         always = np.fromiter(map(self.always.__contains__, words), bool, len(words))
-        listed = np.flatnonzero(np.fromiter(map(self.by_language.__contains__, words), bool, len(words)))
-        flags = np.zeros((len(words), len(_MAJOR)), bool)
-        if len(listed):
-            flags[listed] = [self.by_language[words[j]] for j in listed]
-        votes = counts[:, listed].sign() @ flags[listed].astype(float)
+        bits = np.fromiter(map(self.by_language.get, words, repeat(0)), np.int64, len(words))
+        listed = np.flatnonzero(bits)
+        votes = counts[:, listed].sign() @ (bits[listed, None] >> np.arange(len(_MAJOR)) & 1)
         votes[:, 0] += _HEAD_START
         language = np.repeat(votes.argmax(axis=1), np.diff(counts.indptr))
-        stopped: Bools = always[counts.indices] | flags[counts.indices, language]
+        stopped: Bools = always[counts.indices] | (bits[counts.indices] >> language & 1 == 1)
         return stopped
 
 
@@ -61,10 +62,11 @@ def stop_list(choice: StopWords) -> StopList:
     if choice != "auto":
         words = () if choice == "none" else _listed(choice) if isinstance(choice, str) else choice
         return StopList(frozenset(normalise(word).strip() for word in words), {})
-    lists = [stop_list(language).always for language in _MAJOR]
-    every = frozenset().union(*lists)
-    latin = {word: np.array([word in words for words in lists]) for word in every if _LATIN.search(word)}
-    return StopList(every.difference(latin), latin)
+    bits: Counter[str] = Counter()
+    for bit, language in enumerate(_MAJOR):
+        bits.update(dict.fromkeys(stop_list(language).always, 1 << bit))
+    latin = {word: bits[word] for word in bits if word.isascii() or _LATIN.search(word)}
+    return StopList(frozenset(bits.keys() - latin), latin)
 
 
 def _listed(language: str) -> set[str]:

@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import chain
 from operator import add
@@ -11,8 +11,8 @@ import numpy as np
 import regex
 from scipy.sparse import csr_array
 
-from momentmix.arrays import Floats, Ints
-from momentmix.kinds.documents.batch import Documents, number
+from momentmix.arrays import Floats
+from momentmix.kinds.documents.batch import Documents, T, number
 from momentmix.kinds.documents.stop import StopList, StopWords, normalise, stop_list
 from momentmix.sketch.vocabulary import Move
 
@@ -20,11 +20,19 @@ LONGEST_WORD = 48  # In characters. Longer runs of letters are hashes and encode
 
 # Every pattern takes time linear in the text: repeats are bounded, or stop at the next opening mark.
 _ENTITY = re.compile(r"&#?\w{1,32};")
+_BROKEN_ENTITY = re.compile(r"\b(?:quot|nbsp);|#\d{2,4};s?")  # Feeds sometimes lose the ampersand.
 _MARKUP = re.compile(
     r"<!--.*?(?:-->|\Z)|<(script|style)\b[^<>]*>.*?(?:</\1\s*>|\Z)|<!\[CDATA\[|<[/!?]?[a-z][^<>]*>",
     re.DOTALL | re.IGNORECASE,
 )
-_ADDRESS = re.compile(r"(?:[a-z]{0,8}://|\bwww\.)[!-~]*|[a-z0-9._+-]{1,64}@[a-z0-9-]{1,63}\.[a-z0-9.-]+")
+_URL = re.compile(r"\b(?:[a-z]{2,8}://|www\.)[!-~]*", re.ASCII | re.IGNORECASE)
+_EMAIL = re.compile(r"\b[\w.+-]{1,64}@[\w-]{1,63}\.[\w.-]+", re.ASCII)
+_REMOVED = (  # Each pattern, after the marks without which it need not be tried.
+    (("<",), _MARKUP),
+    (("quot;", "nbsp;", "#"), _BROKEN_ENTITY),
+    (("://", "www.", "WWW."), _URL),
+    (("@",), _EMAIL),
+)
 _CLITIC = re.compile(r"^(?:[cdjlmnst]|qu|un|(?:a|da|de|ne|su)ll)'|'s$")  # l'état, dell'anno, Europe's
 _SYLLABIC = r"\p{Hiragana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}"
 _LETTER = rf"[[\p{{L}}\p{{N}}]--[\p{{Han}}\p{{Katakana}}{_SYLLABIC}]]"
@@ -35,7 +43,8 @@ _RUN = regex.compile(
 )
 _UNSPACED = regex.compile(rf"[\p{{Han}}{_SYLLABIC}]{{2,}}")
 _CLUSTER = regex.compile(r"\p{L}\p{M}*")
-_ASCII_WORD = re.compile(r"[a-z0-9]+(?:'[a-z]+)*")
+# Lowers the ASCII letters of UTF-8 text, and turns ASCII punctuation, but for the apostrophe, into spaces.
+_FOLD = bytes(c if c > 127 or chr(c).isalnum() or chr(c) == "'" else 32 for c in range(256)).lower()
 
 
 def tokenise(documents: Sequence[str | Sequence[str]], weights: Floats, stop_words: StopWords) -> Documents:
@@ -53,10 +62,14 @@ def tokenise(documents: Sequence[str | Sequence[str]], weights: Floats, stop_wor
 
 
 def _count_texts(texts: list[str], stop: StopList) -> tuple[list[str], csr_array]:
-    """Text repeats its space-separated chunks, so each distinct chunk is split into words only once."""
-    chunks, text_chunks = _count(_strip_markup(text).split() for text in texts)
+    """Text repeats its chunks between spaces and punctuation, so each is split into words only once."""
+    chunks, text_chunks = _count(
+        _prose(text).encode(errors="replace").translate(_FOLD).split() for text in texts
+    )
     phrases = _stop_phrases(stop)
-    words, chunk_words = _count(_split(chunk, phrases) for chunk in chunks)
+    words, chunk_words = _count(
+        (chunk.decode(),) if chunk.isalnum() else _split(chunk.decode(), phrases) for chunk in chunks
+    )
     counts = text_chunks @ chunk_words
     unwanted = np.array([len(word) > LONGEST_WORD or word.isdecimal() for word in words], bool)
     counts.data[unwanted[counts.indices] | stop.applies(words, counts)] = 0
@@ -65,48 +78,46 @@ def _count_texts(texts: list[str], stop: StopList) -> tuple[list[str], csr_array
 
 
 def _count_tokens(lists: list[Sequence[str]]) -> tuple[list[str], csr_array]:
-    tokens, counts = _count(filter(None, tokens) for tokens in lists)
+    tokens, counts = _count([token for token in tokens if token] for tokens in lists)
     words, columns = number(token.encode(errors="replace").decode() for token in tokens)  # Lone surrogates.
-    counts = Move(columns, len(words)).columns(counts)
-    counts.sum_duplicates()
-    return words, counts
+    return words, Move(columns, len(words)).columns(counts)
 
 
-def _count(bags: Iterable[Iterable[str]]) -> tuple[list[str], csr_array]:
-    """The distinct items, and how often each bag holds each."""
-    listed = [list(bag) for bag in bags]
-    items, columns = number(chain.from_iterable(listed))
-    starts: Ints = np.cumsum([0, *map(len, listed)])
-    return items, csr_array((np.ones(len(columns)), columns, starts), (len(listed), len(items)))
+def _count(bags: Iterable[Sequence[T]]) -> tuple[list[T], csr_array]:
+    """The distinct items, and how often each bag holds each. One bag is in memory at a time."""
+    starts = [0]
+
+    def counted() -> Iterator[Sequence[T]]:
+        for bag in bags:
+            starts.append(starts[-1] + len(bag))
+            yield bag
+
+    items, columns = number(chain.from_iterable(counted()))
+    return items, csr_array((np.ones(len(columns)), columns, starts), (len(starts) - 1, len(items)))
 
 
-def _strip_markup(text: str) -> str:
-    """Entities go first, because feeds often carry their HTML escaped."""
+def _prose(text: str) -> str:
+    """Without markup and addresses. Entities go first, because feeds often carry their HTML escaped."""
     if "&" in text:
         text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
-    return _MARKUP.sub(" ", text) if "<" in text else text
+    for marks, pattern in _REMOVED:
+        if any(mark in text for mark in marks):
+            text = pattern.sub(" ", text)
+    return text
 
 
 def _split(chunk: str, phrases: re.Pattern[str]) -> list[str]:
     """The words of a chunk. Scripts without spaces give pairs of neighbours, and Han its characters too."""
-    chunk = normalise(chunk)
-    if chunk.isascii() and chunk.isalpha():
-        return [chunk]
-    if "://" in chunk or "www." in chunk or "@" in chunk:
-        chunk = _ADDRESS.sub(" ", chunk)
     words: list[str] = []
-    if chunk.isascii():
-        words = _ASCII_WORD.findall(chunk)
-    else:
-        for han, syllabic, word in _RUN.findall(phrases.sub(" ", chunk)):
-            if han:
-                words += [*han, *map(add, han, han[1:])]
-            elif syllabic:
-                letters = _CLUSTER.findall(syllabic)
-                words += map(add, letters, letters[1:]) if len(letters) > 1 else letters
-            else:
-                words.append(word)
-    return [_CLITIC.sub("", word) for word in words] if "'" in chunk else words
+    for han, syllabic, word in _RUN.findall(phrases.sub(" ", normalise(chunk))):
+        if han:
+            words += [*han, *map(add, han, han[1:])]
+        elif syllabic:
+            letters = _CLUSTER.findall(syllabic)
+            words += map(add, letters, letters[1:]) if len(letters) > 1 else letters
+        else:
+            words.append(_CLITIC.sub("", word) if "'" in word else word)
+    return words
 
 
 @lru_cache(maxsize=64)
