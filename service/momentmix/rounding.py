@@ -6,7 +6,7 @@ import math
 def estimate(value: float, error: float | None) -> str:
     """A value and its standard error, both to the second digit of the error."""
     if not error:
-        return rounded(value, 6)
+        return f"{value:.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:z.6g}"
     last = math.floor(math.log10(error)) - 1
     if abs(last) <= 9 and abs(value) < 1e12:
         return f"{value:z.{max(0, -last)}f} ± {error:.{max(0, -last)}f}"
@@ -16,4 +16,6 @@ def estimate(value: float, error: float | None) -> str:
 
 def rounded(value: float, digits: int) -> str:
     """To that many significant digits, but with every digit before the point of an ordinary number."""
-    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:z.{digits}g}"
+    if not value or 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:z.0f}"
+    return f"{value:#.{digits}g}".removesuffix(".")

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from momentmix.arrays import Floats
-from momentmix.kinds.scene import Badge, Chart, Span, Spec, legible
+from momentmix.kinds.scene import Badge, Chart, Span, Spec, legible, shortened
 
 FONT = "Inter, 'Segoe UI', 'Helvetica Neue', Arial, 'Liberation Sans', 'DejaVu Sans', sans-serif"
 # The page sets the signals of these names from its style sheet, and `focus` to a component's id.
@@ -20,35 +20,42 @@ OPACITY, PART_OPACITY = (
     {"signal": f"focus === null || focus === {of}.id ? 1 : 0.15"} for of in ("datum", "parent")
 )
 COLOUR = {"signal": "parent.colour"}
-MAX_TITLE = 48  # Characters of a column's name on an axis.
+MAX_TITLE = 40  # Characters of a column's name on an axis.
+ROOM = 880  # The width in pixels, unless the page sets the signal `room`.
+
+_CONFIG = {
+    "axis": {
+        "domain": False,
+        "ticks": False,
+        "gridColor": RULE,
+        "labelColor": MUTED,
+        "labelFont": FONT,
+        "labelFontSize": 11,
+        "labelOverlap": True,
+        "labelPadding": 7,
+        "labelSeparation": 14,
+        "titleColor": INK,
+        "titleFont": FONT,
+        "titleFontSize": 12,
+        "titleFontWeight": 600,
+        "titlePadding": 10,
+    },
+    "text": {"font": FONT, "fontSize": 12, "baseline": "middle", "fill": INK},
+    "mark": {"aria": False},
+    "style": {"digits": {"align": "center", "dy": 0.5, "fontSize": 11, "fontWeight": 700}},
+}
 
 
 def specification(height: str, description: str, **parts: Any) -> Spec:
-    """A whole chart. `height` is an expression, which may use `room`, the width that the chart is given."""
-    text = {
-        "labelColor": MUTED,
-        "labelFontSize": 11,
-        "titleColor": INK,
-        "titleFontSize": 12,
-        "titleFontWeight": 600,
-    }
-    lines = {"domain": False, "ticks": False, "gridColor": RULE, "labelPadding": 7, "titlePadding": 10}
+    """A whole chart. `height` is an expression, which may use `room`."""
+    values = THEME | {"focus": None, "room": ROOM}
     return {
         "description": description,
         "autosize": {"type": "fit-x", "contains": "padding"},
         "padding": 2,
-        "config": {
-            "axis": text
-            | lines
-            | {"labelFont": FONT, "titleFont": FONT, "labelOverlap": True, "labelSeparation": 10},
-            "text": {"font": FONT, "fontSize": 12, "baseline": "middle", "fill": INK},
-            "mark": {"aria": False},
-        },
+        "config": _CONFIG,
         "signals": [
-            *(
-                {"name": name, "value": value}
-                for name, value in (THEME | {"focus": None, "room": 880}).items()
-            ),
+            *({"name": name, "value": value} for name, value in values.items()),
             {"name": "width", "update": "room"},
             {"name": "height", "update": height},
         ],
@@ -90,12 +97,12 @@ def scale(name: str, domain: Sequence[float], shape: str = "linear") -> Spec:
     return {"name": name, "type": shape, "domain": list(map(float, domain)), "range": extent, "zero": False}
 
 
-def axis(name: str, title: str, domain: Span, style: str = ",") -> Spec:
+def axis(name: str, title: str, domain: Span, style: str = ",~f") -> Spec:
     size = max(map(abs, domain))
     return {
         "scale": name,
         "orient": {"x": "bottom", "y": "left"}[name],
-        "title": legible(title if len(title) <= MAX_TITLE else f"{title[: MAX_TITLE - 1]}…"),
+        "title": shortened(legible(title), MAX_TITLE),
         "titleLimit": signal({"x": "width", "y": "height"}[name]),
         "format": style if 1e-4 < size < 1e11 else "~e",
         "tickCount": signal({"x": "ceil(width / 90)", "y": "ceil(height / 70)"}[name]),
@@ -106,19 +113,10 @@ def axis(name: str, title: str, domain: Span, style: str = ",") -> Spec:
 def badge_marks(data: str, x: Spec | float, y: Spec | float) -> list[Spec]:
     """For data with the fields of a `Badge`."""
     shared: Spec = {"x": x, "y": y, "opacity": OPACITY}
+    size = signal("datum.id < 100 ? 400 : 700")
     return [
-        mark("symbol", data, size=400, fill=field("colour"), stroke=PAPER, strokeWidth=1.5, **shared),
-        mark(
-            "text",
-            data,
-            text=field("id"),
-            fill=field("ink"),
-            align="center",
-            dy=0.5,
-            fontSize=11,
-            fontWeight=700,
-            **shared,
-        ),
+        mark("symbol", data, size=size, fill=field("colour"), stroke=PAPER, strokeWidth=1.5, **shared),
+        mark("text", data, text=field("id"), fill=field("ink"), **shared) | {"style": "digits"},
     ]
 
 
@@ -130,7 +128,7 @@ def records(**columns: Floats | Sequence[Any]) -> list[Spec]:
 def normal_shares(edges: Floats, means: Floats, variances: Floats) -> Floats:
     """(m, bins): the share of each normal distribution in each bin. A variance may be 0."""
     deviations = np.maximum(np.sqrt(variances), 1e-9 * (edges[-1] - edges[0]))
-    return np.diff(ndtr((edges - means[:, None]) / deviations[:, None]))
+    return np.asarray(np.diff(ndtr((edges - means[:, None]) / deviations[:, None])))
 
 
 def distribution(

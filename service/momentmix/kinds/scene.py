@@ -38,6 +38,11 @@ def legible(text: str) -> str:
     return _ILLEGIBLE.sub("\ufffd", text)
 
 
+def shortened(text: str, length: int) -> str:
+    """Without its middle, since long names tend to differ at their ends."""
+    return text if len(text) <= length else f"{text[: (length - 1) // 2]}…{text[-(length // 2) :]}"
+
+
 Text = Annotated[str, AfterValidator(legible)]
 
 
@@ -112,11 +117,11 @@ class Scene(Reply):
     columns: list[Text] = Field(default=[], description="The columns that `x` and `y` can choose from.")
     pair: tuple[int, int] | None = Field(default=None, description="The positions of the two that are drawn.")
     table: Grid | None = None
-    cards: list[Card] = []
+    cards: list[Card] = Field(default=[], description="For components that no table suits.")
 
 
 def badges(ids: Sequence[int]) -> dict[int, Badge]:
-    """In order of id. The colour follows from the id, unless an older component has it and another is free."""
+    """In order of id. The id gives the colour, unless an older component has it and another is free."""
     colours: dict[int, str] = {}
     for id_ in sorted(ids):
         turn = id_ % len(PALETTE)

@@ -4,13 +4,12 @@ import textwrap
 from collections.abc import Sequence
 
 from momentmix.kinds import charts
-from momentmix.kinds.charts import ALARM, INK, MUTED, RULE, mark, signal
-from momentmix.kinds.scene import Badge, Card, Chart, Entry, Grid, Spec, legible
+from momentmix.kinds.charts import ALARM, INK, MUTED, ROOM, RULE, mark, signal
+from momentmix.kinds.scene import Badge, Card, Chart, Entry, Grid, Spec, legible, shortened
 from momentmix.plot.view import View
 
-WIDTH = 880
 LINE = 140  # Characters of small text that fit the width.
-TABLE_COLUMNS = 6
+TABLE_COLUMNS = 5
 ROW = 46
 CARDS_ACROSS, CARD_HEIGHT = 3, 236
 
@@ -18,7 +17,7 @@ CARDS_ACROSS, CARD_HEIGHT = 3, 236
 def poster(view: View, title: str) -> Spec:
     facts = [*view.facts, *([f"{view.period.since} to {view.period.until}"] if view.period else [])]
     top = [
-        _text(legible(title), 0, 0, fontSize=22, fontWeight=700, limit=WIDTH),
+        _text(legible(title), 0, 0, fontSize=22, fontWeight=700, limit=ROOM),
         _text(textwrap.wrap("  ·  ".join([view.kind, *facts]), LINE), 0, 26, fill=MUTED),
     ]
     groups = [_group(top)]
@@ -53,7 +52,9 @@ def _heading(title: str, caption: str, y: float) -> list[Spec]:
 def _chart(chart: Chart) -> Spec:
     parts = {name: chart.spec[name] for name in ("data", "scales", "axes", "marks")}
     sizes = [entry for entry in chart.spec["signals"] if entry["name"] in ("width", "height")]
-    frame = mark("group", width=signal("width"), height=signal("height")) | parts | {"signals": sizes}
+    frame = (
+        mark("group", **{size["name"]: signal(size["update"]) for size in sizes}) | parts | {"signals": sizes}
+    )
     return frame | {"marks": [*frame["marks"], *_heading(chart.title, chart.caption, -42)]}
 
 
@@ -77,21 +78,21 @@ def _track(entry: Entry, colour: str, x: float, y: float, width: float) -> list[
 
 def _table(table: Grid) -> Spec:
     headings = table.headings[:TABLE_COLUMNS]
-    pitch, left_out = (WIDTH - 16) / len(headings), len(table.headings) - len(headings)
+    pitch, left_out = (ROOM - 16) / len(headings), len(table.headings) - len(headings)
     marks = _heading("Components", table.caption + " Further columns are left out." * bool(left_out), 0)
     for column, heading in enumerate(headings):
         x = 36 + column * pitch
-        marks.append(_text(heading, x, 48, fontWeight=600, limit=pitch - 20))
+        marks.append(_text(shortened(heading, int(pitch / 8.5)), x, 48, fontWeight=600, limit=pitch - 8))
         for at, row in enumerate(table.rows):
             entry, y = row.entries[column], 76 + at * ROW
             marks.append(_text(f"{entry.value} {entry.error}", x, y, limit=pitch - 10))
-            marks.append(_text(entry.note, x + pitch - 20, y + 16, fill=MUTED, fontSize=10, align="right"))
-            marks += _track(entry, row.badge.colour, x, y + 16, pitch - (74 if entry.note else 20))
+            marks.append(_text(entry.note, x + pitch - 78, y + 16, fill=MUTED, fontSize=10))
+            marks += _track(entry, row.badge.colour, x, y + 16, pitch - (86 if entry.note else 20))
     return _group([*marks, *(_badge(row.badge, 10, 83 + at * ROW) for at, row in enumerate(table.rows))])
 
 
 def _cards(cards: Sequence[Card]) -> Spec:
-    pitch, groups = (WIDTH + 14) / CARDS_ACROSS, []
+    pitch, groups = (ROOM + 14) / CARDS_ACROSS, []
     width = pitch - 14
     for at, card in enumerate(cards):
         marks = [

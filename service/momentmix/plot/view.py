@@ -1,14 +1,15 @@
 """Everything that one picture of a stream shows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from pydantic import Field
 
 from momentmix.kinds.protocol import Summary
 from momentmix.kinds.registry import KINDS
 from momentmix.kinds.report import Period, Report
-from momentmix.kinds.scene import Chart, Pair, Scene, Text, badges
-from momentmix.plot.shares import Bucket, shares_chart
+from momentmix.kinds.scene import Chart, Pair, Scene, Text
+from momentmix.plot.shares import shares_chart
 
 
 class View(Scene):
@@ -21,7 +22,7 @@ class View(Scene):
 
 
 def view_of(
-    report: Report, summary: Summary, buckets: Sequence[Bucket] = (), pair: Pair = (None, None)
+    report: Report, summary: Summary, buckets: Sequence[Mapping[str, Any]] = (), pair: Pair = (None, None)
 ) -> View:
     """The view of a mixture, given the rows that it was recovered from and their time buckets."""
     scene = KINDS[report.kind].scene(report, summary, pair)
@@ -39,5 +40,5 @@ def view_of(
         kind=report.kind,
         warnings=report.warnings,
         period=report.period,
-        shares=shares_chart(buckets, ids, badges(ids), labels) if buckets else None,
+        shares=shares_chart(buckets, ids, labels) if buckets else None,
     )

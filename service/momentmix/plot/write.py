@@ -12,6 +12,7 @@ import vl_convert
 
 from momentmix.errors import InvalidInput
 from momentmix.kinds.scene import legible
+from momentmix.plot.library import browser_script
 from momentmix.plot.poster import poster
 from momentmix.plot.view import View
 
@@ -49,7 +50,8 @@ def _page(view: View, title: str) -> bytes:
     static = files("momentmix.plot") / "static"
     style = (static / "view.css").read_text("utf-8")
     data = json.dumps(view.model_dump_json()).replace("<", "\\u003c")
-    script = f"{{{vl_convert.javascript_bundle()}}}\n{(static / 'view.js').read_text('utf-8')}\ndraw(JSON.parse({data}));"
+    library = browser_script().decode()
+    script = f"{{{library}}}\n{(static / 'view.js').read_text('utf-8')}\ndraw(JSON.parse({data}));"
     hashes = [base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in (style, script)]
     policy = "default-src 'none'; style-src 'sha256-{}'; script-src 'sha256-{}'".format(*hashes)
     return _PAGE.format(policy=policy, title=html.escape(legible(title)), style=style, script=script).encode()

@@ -2,8 +2,6 @@
 
 import asyncio
 import gzip
-import subprocess
-import sys
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
@@ -18,6 +16,7 @@ from momentmix.api.schemas import StreamName, json_reply
 from momentmix.api.services import Provided
 from momentmix.errors import NotFound
 from momentmix.limits import MAX_COLUMNS
+from momentmix.plot.library import browser_script
 from momentmix.plot.view import View, view_of
 
 POLICY = (
@@ -30,7 +29,6 @@ _HEADERS = {
     "Cache-Control": "no-cache",
 }
 _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
-_BUNDLER = "import sys, vl_convert; sys.stdout.buffer.write(vl_convert.javascript_bundle().encode())"
 
 router = APIRouter()
 
@@ -51,11 +49,10 @@ async def get_view(services: Provided, name: StreamName, query: Annotated[ViewQu
     found = await recover_view(services, stored, query)
 
     def render() -> bytes:
-        report, buckets = (
-            found.report(),
-            (getattr(history, "explain", None) or history._explain)(found, stored).buckets,
-        )
-        view = view_of(report, found.period or found.sketch, buckets, (query.x, query.y))
+        buckets = (getattr(history, "explain", None) or history._explain)(found, stored).model_dump()[
+            "buckets"
+        ]
+        view = view_of(found.report(), found.period or found.sketch, buckets, (query.x, query.y))
         return view.model_dump_json().encode()
 
     key = "view", found.key, len(stored.buckets), query.x, query.y
@@ -72,7 +69,7 @@ async def vega(services: Provided, request: Request) -> Response:
     headers = _HEADERS | {"ETag": f'W/"{version("vl-convert-python")}"', "Vary": "Accept-Encoding"}
     if request.headers.get("if-none-match") == headers["ETag"]:
         return Response(status_code=304, headers=headers)
-    script = await services.store.cache.share("vega.js", lambda: asyncio.to_thread(_bundle))
+    script = await services.store.cache.share("vega.js", lambda: asyncio.to_thread(_gzipped_vega))
     if "gzip" in request.headers.get("accept-encoding", ""):
         return Response(script, media_type=_TYPES["js"], headers=headers | {"Content-Encoding": "gzip"})
     return Response(gzip.decompress(script), media_type=_TYPES["js"], headers=headers)
@@ -92,8 +89,5 @@ def _assets() -> dict[str, bytes]:
 
 
 @cache
-def _bundle() -> bytes:
-    """Vega, gzipped. The bundler holds the interpreter for seconds and keeps its memory, so it runs apart."""
-    return gzip.compress(
-        subprocess.run([sys.executable, "-P", "-c", _BUNDLER], capture_output=True, check=True).stdout
-    )
+def _gzipped_vega() -> bytes:
+    return gzip.compress(browser_script())

@@ -90,4 +90,5 @@ def _binomial_shares(edges: Floats, probabilities: Floats, trials: Floats, mass:
     least = np.ceil(edges * lengths)  # The fewest successes at or above each edge.
     inner = least.clip(1, lengths)
     above = betainc(inner, lengths - inner + 1, probabilities[:, None, None])
-    return -np.diff(shares @ np.select([least < 1, least > lengths], [1.0, 0.0], above))
+    tails: Floats = shares @ np.select([least < 1, least > lengths], [1.0, 0.0], above)
+    return tails[:, :-1] - tails[:, 1:]

@@ -117,7 +117,7 @@ function cell(entry) {
 }
 
 function grid({ headings, rows }) {
-  const heading = (text) => element("th", { scope: "col", title: text }, element("bdi", {}, text));
+  const heading = (text) => element("th", { scope: "col" }, element("bdi", {}, text));
   const row = (row) =>
     element(
       "tr",

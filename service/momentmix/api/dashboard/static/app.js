@@ -156,7 +156,6 @@ function startStream() {
     ask({ k: k.value, method: method.value, window: period ? "" : span.value, since: time(since), until: time(until) });
   };
   $("axes").onchange = ({ target }) => ask({ [target.name]: target.value });
-  $("live").onclick = ({ target }) => (target.ariaPressed = target.ariaPressed === "false");
   chart.header.append($("axes"));
   // The table does not wait for the plotting library, which takes a moment on a first visit.
   import("./vega.js").then(
@@ -172,6 +171,7 @@ $("login").onsubmit = (event) => {
   $("token").value = "";
   refresh();
 };
+$("live").onclick = ({ target }) => (target.ariaPressed = target.ariaPressed === "false");
 $("forget").onclick = () => {
   sessionStorage.removeItem("token");
   location.reload();
