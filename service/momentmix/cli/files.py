@@ -5,10 +5,10 @@ import os
 import select
 import sys
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from momentmix.formats import Reading, guess_route, read_file
 from momentmix.kinds.table import Table
 
 STDIN = Path("-")
-HEAD_BYTES = 2**16  # Enough of the first file to tell numbers from documents.
+HEAD_BYTES = 2**16  # Enough of a file to tell numbers from documents.
 HEAD_PATIENCE = 0.2  # Seconds to wait for more of it, once a slow pipe has given a header and a row.
 GATHERED_FILES = 500  # Files of one document each go this many to a batch,
 GATHERED_CHARACTERS = 2**21  # or fewer if they are long.
@@ -32,22 +32,29 @@ class Files:
     def __init__(self, paths: list[Path], reading: Reading, strict: bool = False) -> None:
         if not paths and sys.stdin.isatty():
             raise InvalidInput("Name a file or a folder, or pipe rows in.")
+        named = paths or [STDIN]
         self.reading = reading
-        self.paths = [file for path in paths or [STDIN] for file in _expand(path)]
+        self.paths = [file for path in named for file in _expand(path)]
+        self.title = _label(named[0]) if len(named) == 1 else f"{len(self.paths):,} files"
         self.passed_over: list[str] = []
         """A sentence for each file of a folder that could not be read."""
-        self._required = set(self.paths if strict else paths or [STDIN])
+        self._required = set(self.paths if strict else named)
         self._sizes = [_size(path) for path in self.paths]
         self._starts: list[int] = []
         self._rows = 0
+        self._opened: dict[Path, _Source] = {}  # A pipe cannot be opened twice.
 
     def guess_route(self) -> str:
-        with _naming(self.paths[0]):
-            return guess_route(self._first.head(), self.paths[0].name, self.reading)
+        """From the largest file of the commonest suffix, so that a folder's README does not decide."""
+        suffixes = Counter(path.suffix for path in self.paths)
+        _, _, path = max(zip([suffixes[p.suffix] for p in self.paths], self._sizes, self.paths, strict=True))
+        source = self._opened[path] = _Source(path)
+        with _naming(path):
+            return guess_route(source.head(), path.name, self.reading)
 
     def feed(self, route: str, consume: Callable[[Table], None]) -> None:
         """Hand over every row. An error, also one of `consume`, names the file."""
-        gathered: list[Any] = []
+        gathered: list[Table] = []
         characters = 0
         with _progress(self._sizes) as advance:
             for path, table in self._tables(route, advance):
@@ -69,16 +76,12 @@ class Files:
     def locate(self, position: int) -> tuple[str, int]:
         """The file that holds the row at this position among all rows, and the row's position in it."""
         at = bisect_right(self._starts, position) - 1
-        return label(self.paths[at]), position - self._starts[at]
-
-    @cached_property
-    def _first(self) -> "_Source":
-        return _Source(self.paths[0])
+        return _label(self.paths[at]), position - self._starts[at]
 
     def _tables(self, route: str, advance: Callable[[int], None]) -> Iterator[tuple[Path, Table]]:
         for at, path in enumerate(self.paths):
             self._starts.append(self._rows)
-            source = _Source(path) if at else self._first
+            source = self._opened.pop(path, None) or _Source(path)
             source.on_read = advance
             try:
                 with _naming(path), io.BufferedReader(source) as file:
@@ -127,7 +130,7 @@ class _Source(io.RawIOBase):
         super().close()
 
 
-def label(path: Path) -> str:
+def _label(path: Path) -> str:
     return "standard input" if path == STDIN else str(path)
 
 
@@ -167,7 +170,7 @@ def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InvalidInput as error:
-        raise InvalidInput(f"{label(path)}: {error}") from None
+        raise InvalidInput(f"{_label(path)}: {error}") from None
 
 
 @contextmanager

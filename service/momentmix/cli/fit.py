@@ -2,10 +2,9 @@ import argparse
 
 from momentmix import plot
 from momentmix.cli import intake, question
-from momentmix.cli.files import label
 from momentmix.cli.flags import Flags
 from momentmix.cli.tables import print_mixture
-from momentmix.cli.terminal import counted, say_json
+from momentmix.cli.terminal import say_json
 from momentmix.client import Receipt
 from momentmix.estimators.base import Estimator
 from momentmix.kinds.settings import Query
@@ -37,12 +36,11 @@ def run(args: argparse.Namespace) -> None:
     files.feed(kind.route, consume)
     account = intake.account(receipt, files)
     report = estimator.recover(question.words(args))
-    title = label(files.paths[0]) if len(files.paths) == 1 else counted(len(files.paths), "file")
     if args.plot:
-        plot.write_plot(args.plot, plot.view_of(estimator.recover(), estimator.export().sketch), title)
+        plot.write_plot(args.plot, plot.view_of(estimator.recover(), estimator.export().sketch), files.title)
     if args.json:
         say_json(report.model_dump(mode="json") | {"input": account})
     else:
-        print_mixture(title, report.model_dump(mode="json"))
+        print_mixture(files.title, report.model_dump(mode="json"))
         print()
         intake.print_account(account)

@@ -39,7 +39,7 @@ class Flags:
         group = parser.add_argument_group(self.title, description)
         for name, field in self.fields.items():
             options: dict[str, Any] = {"dest": self._dest(name), "help": _help(field).replace("%", "%%")}
-            if field.annotation is bool:
+            if field.annotation in (bool, bool | None):
                 options["action"] = argparse.BooleanOptionalAction
             else:
                 options["type"] = partial(_value, field)

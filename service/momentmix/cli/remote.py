@@ -1,8 +1,18 @@
 """The arguments of the commands that talk to a service."""
 
 import argparse
+import logging
 
+from momentmix.cli.terminal import complain
 from momentmix.client.client import DEFAULT_URL, Client
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(record.getMessage())
+
+
+NOTICES = _Notices()
 
 
 def add_flags(parser: argparse.ArgumentParser, retry_for: float = 0) -> None:
@@ -19,6 +29,7 @@ def add_flags(parser: argparse.ArgumentParser, retry_for: float = 0) -> None:
 
 
 def connect(args: argparse.Namespace) -> Client:
+    logging.getLogger("momentmix.client").addHandler(NOTICES)
     return Client(args.url, args.token, retry_for=args.retry_for)
 
 

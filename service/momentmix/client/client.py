@@ -191,12 +191,10 @@ class Client:
                 params={"strict": True} if strict else None,
                 headers=_headers(content_type, key),
             )
-            fields = document(reply)
-            if "skipped_reasons" in fields and not strict:  # Also the refusal of a batch with no usable row.
-                return Receipt.of(fields)
+            if reply.is_error and not strict and "skipped" in (refusal := document(reply)):
+                return Receipt.of(refusal)  # No row was usable.
             try:
-                checked(reply)
-                return Receipt.of(fields)
+                return Receipt.of(self._connection.fields(reply))
             except TooLarge:
                 if len(batch) == 1:
                     raise

@@ -1,5 +1,6 @@
 """Requests that wait out passing faults, and replies turned into exceptions."""
 
+import logging
 import random
 import re
 import time
@@ -9,9 +10,12 @@ import httpx
 
 from momentmix import errors
 
+log = logging.getLogger("momentmix.client")
+
 FIRST_PAUSE = 0.1  # Seconds. A dropped connection usually works again at once.
 LONGEST_PAUSE = 5.0  # A service that is back should not wait long for its clients.
-CONNECT_TIMEOUT = 5.0
+NOTICED_ATTEMPT = 4  # A fault that outlasts this many is worth a line in the log.
+CONNECT_TIMEOUT = 5.0  # A host that is down should not use up the time for retries in one go.
 
 _BY_STATUS: dict[int, type[errors.MomentmixError]] = {
     400: errors.InvalidInput,
@@ -49,14 +53,15 @@ class Connection:
 
     def request(self, method: str, path: str, **options: Any) -> httpx.Response:
         """The first reply that is not a passing fault. It may be another fault: see `checked`."""
-        deadline, pause = time.monotonic() + self.retry_for, FIRST_PAUSE
+        deadline, attempt, pause = time.monotonic() + self.retry_for, 1, FIRST_PAUSE
         fault: errors.MomentmixError
         while True:
             try:
                 reply = self.http.request(method, path, **options)
             except httpx.RequestError as error:
                 cause = str(error).rstrip(".") or type(error).__name__
-                fault, asked = errors.Unavailable(f"No answer from {self._address}: {cause}."), 0.0
+                remedy = "Check the URL, and that `momentmix serve` is running."
+                fault, asked = errors.Unavailable(f"No answer from {self._address}: {cause}. {remedy}"), 0.0
             else:
                 if _BY_STATUS.get(reply.status_code) not in _PASSING:
                     return reply
@@ -64,12 +69,17 @@ class Connection:
             left = deadline - time.monotonic()
             if left <= 0:
                 raise fault
+            if attempt == NOTICED_ATTEMPT:
+                log.warning("%s Trying again for %.0f s.", fault, left)
             time.sleep(min(left, asked + pause * random.uniform(0.5, 1)))
-            pause = min(2 * pause, LONGEST_PAUSE)
+            attempt, pause = attempt + 1, min(2 * pause, LONGEST_PAUSE)
 
     def json(self, method: str, path: str, **options: Any) -> dict[str, Any]:
-        reply = checked(self.request(method, path, **options))
-        if not (fields := document(reply)):
+        return self.fields(self.request(method, path, **options))
+
+    def fields(self, reply: httpx.Response) -> dict[str, Any]:
+        """The JSON object of a reply that must be a success."""
+        if not (fields := document(checked(reply))):
             raise errors.MomentmixError(f"{self._address} did not answer in JSON. Is it a momentmix service?")
         return fields
 

@@ -1,0 +1,62 @@
+"""`show` and `fit`."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from harness import unique
+
+
+@pytest.fixture(params=["show", "fit"])
+def recover(request, momentmix):
+    """Either way from files to a mixture, given the flags for reading and those for the question."""
+
+    def run(reading, *question):
+        if request.param == "fit":
+            return momentmix("fit", *reading, *question)
+        name = unique()
+        assert momentmix("send", name, *reading).status == 0
+        return momentmix("show", name, *question)
+
+    return run
+
+
+def test_a_gaussian_table_has_a_line_for_each_column(recover, room):
+    out = recover(["room.csv"]).out
+    assert "2 components in 400 rows" in out
+    assert re.search(r"^id +weight +column +mean +deviation$", out, re.MULTILINE)
+    lines = re.findall(r"(temp|rh) +([\d.]+) ± [\d.]+ +([\d.]+)$", out, re.MULTILINE)
+    names, means, deviations = zip(*lines, strict=True)
+    assert names == ("temp", "rh") * 2
+    parts = room[:300], room[300:]
+    assert np.double(means) == pytest.approx(np.ravel([part.mean(0) for part in parts]), abs=0.03)
+    assert np.double(deviations) == pytest.approx(np.ravel([part.std(0) for part in parts]), abs=0.05)
+
+
+def test_a_topic_table_has_keywords(recover, articles):
+    out = recover(["articles"], "-k", 2).out
+    assert re.search(r"^id +weight +words +keywords$", out, re.MULTILINE)
+    firsts = set(re.findall(r"^ *\d +[\d.]+ +(\w+), ", out, re.MULTILINE))
+    assert len(firsts & {"goal", "striker", "league", "referee", "stadium"}) == 1
+    assert len(firsts & {"butter", "garlic", "oven", "flour", "recipe"}) == 1
+
+
+def test_a_counts_table_has_probabilities(recover):
+    Path("coins.csv").write_text("heads,tosses\n" + "10,100\n" * 30 + "80,100\n" * 10)
+    out = recover(["coins.csv", "--kind", "counts", "--columns", "heads,tosses"], "-k", 2).out
+    lines = re.findall(r"([\d.]+) ± [\d.]+ +([\d.]+) ± [\d.]+$", out, re.MULTILINE)
+    assert np.double(lines) == pytest.approx(np.array([[0.75, 0.1], [0.25, 0.8]]), abs=1e-3)
+
+
+def test_the_question_reaches_the_recovery(recover, room):
+    mixture = recover(["room.csv"], "-k", 2, "--covariance", "diag", "--json").json
+    assert [component["covariance"][0][1] for component in mixture["components"]] == [0, 0]
+    mixture = recover(["room.csv", "--known-covariance", "1"], "--method", "prony", "-k", 2, "--json").json
+    assert (mixture["method"], mixture["covariance_type"]) == ("prony", "known")
+
+
+def test_a_plot_is_written_beside_the_table(recover, room):
+    assert "2 components" in recover(["room.csv"], "--plot", "room.svg").out
+    assert re.search(r"<svg.*>temp<", Path("room.svg").read_text(), re.DOTALL)

@@ -1,0 +1,97 @@
+import gzip
+import json
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from functools import partial
+from http.server import SimpleHTTPRequestHandler
+
+import numpy as np
+import pytest
+import yaml
+from influxdb_client import Point
+
+from examples import example
+from harness import environment, unique
+from relay import serving
+
+SPIDER = """
+class Site(scrapy.Spider):
+    name = "site"
+    custom_settings = {name: value for name, value in globals().items() if name.isupper()}
+
+    def parse(self, response):
+        yield from response.follow_all(css="a")
+        if article := response.css("article").get():
+            yield {"url": response.url, "title": response.css("title::text").get(), "body": article}
+"""
+TOPICS = [
+    ["goal", "striker", "league", "referee", "stadium"],
+    ["butter", "garlic", "oven", "flour", "recipe"],
+]
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+def test_curl(service, tmp_path):
+    prefix = unique()
+    script = example("recipes.md", "sh", service.url).replace("$STREAMS/", f"$STREAMS/{prefix}-")
+    script = 'curl() { command curl --silent --write-out "\\n" "$@"; }\n' + script
+    out = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, text=True)
+    *replies, mixture = map(json.loads, out.splitlines())
+    assert [reply.get("accepted", reply.get("kind")) for reply in replies] == [1, 2, 2, "gaussian", 1, 2]
+    assert [component["weight"] for component in mixture["components"]] == pytest.approx([0.6, 0.4])
+
+
+def post_gzipped(service, url, lines, content_type):
+    url = re.sub(r"streams/\w+", f"streams/{unique()}", url)
+    headers = {"Content-Type": content_type, "Content-Encoding": "gzip"}
+    return service.http.post(url, content=gzip.compress("\n".join(lines).encode()), headers=headers).json()
+
+
+def test_what_telegraf_sends(service):
+    [output] = tomllib.loads(example("recipes.md", "toml", service.url))["outputs"]["http"]
+    fields = dict(zip(output["fieldinclude"], [15.95, 13316689920, 122880], strict=True))
+    point = Point.from_dict(
+        {"measurement": "mem", "tags": {"host": "pi 4"}, "fields": fields, "time": 17 * 10**17}
+    )
+    reply = post_gzipped(service, output["url"], [point.to_line_protocol()], "text/plain; charset=utf-8")
+    assert (reply["accepted"], set(reply["columns"])) == (1, set(fields))
+
+
+def test_what_vector_sends(service):
+    sink = yaml.safe_load(example("recipes.md", "yaml", service.url))["sinks"]["momentmix"]
+    events = [json.dumps({"temp": temp, "timestamp": "2024-05-01T12:00:00.123456789Z"}) for temp in (20, 21)]
+    reply = post_gzipped(service, sink["uri"], events, "application/x-ndjson")
+    assert (reply["accepted"], reply["columns"]) == (2, ["temp"])
+
+
+def test_scrapy_crawls_a_site_into_topics(service, tmp_path):
+    rng, name = np.random.default_rng(0), unique()
+    (tmp_path / "index.html").write_text("".join(f'<a href="{page}.html">more</a>' for page in range(61)))
+    (tmp_path / "60.html").write_text("<article></article>")
+    for page in range(60):
+        title, *words = rng.choice(TOPICS[page % 2], 30)
+        (tmp_path / f"{page}.html").write_text(
+            f"<title>{title}</title><article><p>{' '.join(words)}</article>"
+        )
+
+    with serving(partial(SimpleHTTPRequestHandler, directory=tmp_path)) as site:
+        settings = example("recipes.md", "python", service.url).replace('"news"', repr(name))
+        (tmp_path / "spider.py").write_text(f"import scrapy\n{settings}{SPIDER}    start_urls = [{site!r}]\n")
+        crawl = subprocess.run(
+            [sys.executable, "-m", "scrapy", "runspider", "spider.py", "-o", "items.jsonl", "-L", "INFO"],
+            cwd=tmp_path,
+            env=environment(),
+            capture_output=True,
+            text=True,
+        )
+    assert not re.search("ERROR|DeprecationWarning", crawl.stderr), crawl.stderr
+    stats = dict(re.findall(r"'momentmix/(\w+)': (\d+)", crawl.stderr))
+    assert stats == {"accepted": "60", "skipped": "1", "unsent": "0"}
+    assert len((tmp_path / "items.jsonl").read_text().splitlines()) == 61
+
+    topics = service.http.get(f"/v1/streams/{name}/mixture?k=2&words=5").json()["components"]
+    found = {frozenset(entry["word"] for entry in topic["words"]) for topic in topics}
+    assert found == set(map(frozenset, TOPICS))
