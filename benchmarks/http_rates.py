@@ -120,16 +120,14 @@ def _servers(folder: Path) -> Iterator[tuple[str, str]]:
         str(Path(__file__).parent),
     ]
     with (
-        _server(serve, {}) as ours,
-        _server(
-            [*uvicorn, "--log-level", "warning"], {"STORE": (folder / "store.url").read_text()}
-        ) as baseline,
+        server(serve) as ours,
+        server([*uvicorn, "--log-level", "warning"], STORE=(folder / "store.url").read_text()) as baseline,
     ):
         yield ours, baseline
 
 
 @contextlib.contextmanager
-def _server(command: list[str], variables: dict[str, str]) -> Iterator[str]:
+def server(command: list[str], **variables: str) -> Iterator[str]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     with subprocess.Popen([*command, "--port", str(port)], env=os.environ | variables) as process:

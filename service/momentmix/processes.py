@@ -1,6 +1,7 @@
 """Child processes that never outlive their parent, and are started again when they die."""
 
 import ctypes
+import gc
 import logging
 import math
 import multiprocessing
@@ -15,6 +16,7 @@ from typing import Protocol
 from threadpoolctl import threadpool_limits
 
 SWITCH_SECONDS = 0.001  # The event loop waits this long for a computing thread, at each of a request's steps.
+YOUNG_OBJECTS = 50_000  # Between collections. The rows of a parsed batch are gone before one would look.
 RESTART_SECONDS = 1  # The least time between two starts of one process, so that a crash loop stays cheap.
 GRACE_SECONDS = 8  # For work in hand at shutdown. Docker waits 10 s before it kills.
 
@@ -79,10 +81,13 @@ def follow_parent() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
-def share_cores() -> None:
-    """Processes already run side by side, so BLAS threads would only fight over the cores."""
-    threadpool_limits(1)
+def tune() -> None:
+    """Set this process up for serving."""
+    threadpool_limits(
+        1
+    )  # Processes already run side by side, so BLAS threads would only fight over the cores.
     sys.setswitchinterval(SWITCH_SECONDS)
+    gc.set_threshold(YOUNG_OBJECTS)
 
 
 def _run(job: Callable[[], None], closers: Sequence[Callable[[], None]]) -> None:

@@ -12,7 +12,7 @@ from prometheus_client import start_http_server
 from momentmix import logs, metrics
 from momentmix.config import Config
 from momentmix.errors import NotFound, Unavailable
-from momentmix.processes import share_cores
+from momentmix.processes import tune
 from momentmix.store.embedded import store_url
 from momentmix.store.store import Store
 
@@ -27,7 +27,7 @@ def work(config: Config) -> None:
     """Run until SIGINT or SIGTERM, and finish the folds in hand."""
     url = store_url(config)
     logs.configure(config)
-    share_cores()
+    tune()
     if config.metrics_port:
         try:
             start_http_server(config.metrics_port, config.host, metrics.REGISTRY)
@@ -43,16 +43,12 @@ async def _loop(url: str, config: Config) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     visits: set[asyncio.Task[None]] = set()
-    fault = None
     async with Store(url, config) as store:
         while not stopping.is_set():
-            try:
-                names = await store.schedule.claim(AT_ONCE - len(visits)) if len(visits) < AT_ONCE else []
-                visits |= {asyncio.create_task(_visit(store, name)) for name in names}
-                fault = None
-            except Unavailable as error:
-                if fault != (fault := str(error)):
-                    logger.warning("waiting for the store", extra={"reason": fault})
+            with contextlib.suppress(Unavailable):  # The connection logs it.
+                if len(visits) < AT_ONCE:
+                    names = await store.schedule.claim(AT_ONCE - len(visits))
+                    visits |= {asyncio.create_task(_visit(store, name)) for name in names}
             if visits:
                 _, visits = await asyncio.wait(
                     visits, timeout=IDLE_SECONDS, return_when=asyncio.FIRST_COMPLETED

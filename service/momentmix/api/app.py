@@ -11,12 +11,12 @@ import uvicorn
 from fastapi import FastAPI
 
 from momentmix import logs
-from momentmix.api import docs, health, ingest, mixtures, openapi, sketches, solve, streams
+from momentmix.api import dashboard, docs, health, ingest, mixtures, openapi, sketches, solve, streams
 from momentmix.api.access import Guard
 from momentmix.api.problems import handle_errors
 from momentmix.api.services import Services
 from momentmix.config import Config
-from momentmix.processes import GRACE_SECONDS, share_cores
+from momentmix.processes import GRACE_SECONDS, tune
 from momentmix.store.embedded import store_url
 from momentmix.store.store import Store
 
@@ -40,12 +40,7 @@ def create_app(config: Config) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    modules = [ingest, mixtures, streams, sketches, solve, health, docs]
-    with contextlib.suppress(ImportError):
-        from momentmix.api import dashboard
-
-        modules.append(dashboard)
-    for module in modules:
+    for module in (ingest, mixtures, streams, sketches, solve, health, dashboard, docs):
         app.include_router(module.router)
     app.add_middleware(Guard, config=config)
     handle_errors(app)
@@ -56,7 +51,7 @@ def create_app(config: Config) -> FastAPI:
 def run_api(config: Config, listener: socket.socket) -> None:
     """Serve until SIGINT or SIGTERM, and finish the requests in hand."""
     logs.configure(config)
-    share_cores()
+    tune()
     logging.getLogger("uvicorn.access").setLevel(logging.INFO)
     settings = uvicorn.Config(
         create_app(config),

@@ -38,12 +38,12 @@ async def history(services: Services, name: str, query: MixtureQuery) -> History
     found = await recover_view(services, view, query)
     return await services.store.cache.fetch(
         ("history", found.key, len(view.buckets)),
-        lambda: services.analyse(_explain, found, view),
+        lambda: services.analyse(explain, found, view),
         lambda made: BYTES_A_SHARE * len(made.buckets) * (len(made.ids) + 10),
     )
 
 
-def _explain(found: Recovery, view: View) -> History:
+def explain(found: Recovery, view: View) -> History:
     buckets = []
     for bucket, summary in view.buckets.items():
         if summary.count:

@@ -97,7 +97,7 @@ class _Batch:
         if (
             stream
             and len(rows.batch) >= REDUCE_ROWS
-            and (sketch := await services.store.folder.template(stream))
+            and (sketch := await services.store.folder.additive_sketch(stream))
         ):
             entry = await services.parse(lambda: encode(condense(stream, sketch, rows)))
         else:

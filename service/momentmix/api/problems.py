@@ -109,6 +109,10 @@ def handle_errors(app: FastAPI) -> None:
     async def abandoned(_: Request, __: ClientDisconnect) -> Response:
         return problem(400, "The connection closed before the body ended. Nothing was stored.")
 
+    @app.exception_handler(MemoryError)
+    async def exhausted(_: Request, __: MemoryError) -> Response:
+        return problem(503, "The server is out of memory. Try again, with a smaller batch.", "Unavailable")
+
     @app.exception_handler(Exception)
     async def unforeseen(_: Request, __: Exception) -> Response:
         return problem(500, "This is a fault in momentmix. The server's log has the details.")

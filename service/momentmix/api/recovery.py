@@ -6,6 +6,7 @@ import time
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import fastapi
@@ -131,13 +132,7 @@ async def recover_view(services: Services, view: View, query: MixtureQuery) -> R
     key = "mixture", view.version, query.recovery, covered
 
     async def make() -> Recovery:
-        period = None
-        if buckets:
-            period = await store.cache.fetch(
-                ("period", view.version, covered),
-                lambda: services.analyse(pool, list(buckets.values())),
-                lambda _: view.size,
-            )
+        period = await _pool(services, view) if buckets else None
         with metrics.RECOVERY_SECONDS.labels(stream.kind.name).time():
             mixture = await services.analyse(view.sketch.recover, query.recovery, period)
         question = query.model_dump_json(
@@ -147,6 +142,17 @@ async def recover_view(services: Services, view: View, query: MixtureQuery) -> R
         return Recovery(key, view.head, view.sketch, period, covered, mixture, ids)
 
     return await store.cache.fetch(key, make, lambda _: view.size)
+
+
+async def _pool(services: Services, view: View) -> Summary:
+    """The summary of the view's buckets. All but the newest usually stand still, so theirs is cached."""
+    *older, newest = view.buckets
+    parts = [view.buckets[newest]]
+    if older:
+        key = "pool", tuple(older), all(bucket.field for bucket in older) or view.version
+        make = partial(services.analyse, pool, [view.buckets[bucket] for bucket in older])
+        parts.insert(0, await services.store.cache.fetch(key, make, lambda _: view.size))
+    return await services.analyse(pool, parts)
 
 
 def check_rows(view: View, buckets: Mapping[Bucket, Summary] | None = None) -> None:

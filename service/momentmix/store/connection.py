@@ -2,7 +2,9 @@
 
 import asyncio
 import hashlib
-from collections.abc import Awaitable, Callable, Sequence
+import logging
+import time
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -17,6 +19,9 @@ CONNECTIONS = (
     32  # Commands in flight from one process. The store syncs its disk once for all that it has read.
 )
 OLDEST_REDIS = 7  # Scripts declare flags, which tell what may run when the store is full.
+QUIET_SECONDS = 10  # Between log lines about an outage.
+
+logger = logging.getLogger(__name__)
 
 
 class Script:
@@ -39,6 +44,7 @@ class Connection:
     def __init__(self, url: str, timeout: float) -> None:
         self._url, self._timeout = url, timeout
         self._client: Any = None
+        self._quiet_until = 0.0
         self._connecting = asyncio.Lock()
         self._slots = asyncio.Semaphore(CONNECTIONS)
 
@@ -71,16 +77,26 @@ class Connection:
         try:
             async with asyncio.timeout(self._timeout), self._slots:
                 return await call(self._client or await self._connect())
-        except exceptions.OutOfMemoryError as error:
-            raise Unavailable("The store is full. Delete streams or give it more memory.") from error
-        except exceptions.AuthenticationError as error:
-            raise Unavailable("The store refused the user or password in redis_url.") from error
-        except TimeoutError as error:
-            raise Unavailable(f"The store gave no answer in {self._timeout:g} s. Try again.") from error
-        except exceptions.ResponseError as error:
-            raise Unavailable(f"The store refused a command: {str(error)[:200]}") from error
         except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
-            raise Unavailable("The store cannot be reached. Try again.") from error
+            reason = self._explain(error)
+            if time.monotonic() > self._quiet_until:
+                self._quiet_until = time.monotonic() + QUIET_SECONDS
+                logger.warning("store unavailable", extra={"reason": reason, "cause": type(error).__name__})
+            raise Unavailable(reason) from error
+
+    def _explain(self, error: Exception) -> str:
+        match error:
+            case exceptions.OutOfMemoryError():
+                return "The store is full. Delete streams or give it more memory."
+            case exceptions.AuthenticationError():
+                return "The store refused the user or password. Correct them in MOMENTMIX_REDIS_URL."
+            case exceptions.BusyLoadingError():
+                return "The store is loading its data. Try again."
+            case exceptions.ResponseError():
+                return f"The store refused a command: {str(error)[:200]}"
+            case TimeoutError():
+                return f"The store gave no answer in {self._timeout:g} s. Try again."
+        return "The store cannot be reached. Try again."
 
     async def _connect(self) -> Any:
         async with self._connecting:
@@ -90,14 +106,24 @@ class Connection:
                     "socket_timeout": None,
                     "protocol": 2,
                 }
-                client: Any = Redis.from_url(self._url, **options)
+                client = Redis.from_url(self._url, **options)
                 try:
                     info = await client.info()
                 finally:
                     await client.aclose()
-                if int(str(info["redis_version"]).split(".")[0]) < OLDEST_REDIS:
-                    raise Unavailable(f"The store is Redis {info['redis_version']}. Use Redis 7+ or Valkey.")
+                _vet(info)
                 self._client = (
                     RedisCluster.from_url(self._url, **options) if info.get("cluster_enabled") else client
                 )
             return self._client
+
+
+def _vet(info: Mapping[str, Any]) -> None:
+    if int(str(info["redis_version"]).split(".")[0]) < OLDEST_REDIS:
+        raise exceptions.ResponseError(
+            f"it is Redis {info['redis_version']}. Use Redis 7 or later, or Valkey."
+        )
+    if not info.get("aof_enabled", True):
+        logger.warning("the store loses acknowledged rows in a crash; set `appendonly yes`")
+    if info.get("maxmemory_policy", "noeviction") != "noeviction":
+        logger.warning("the store may evict parts of streams; set `maxmemory-policy noeviction`")

@@ -1,6 +1,7 @@
 """Folding a stream's log: for good, or in memory for a read."""
 
 import asyncio
+import contextlib
 import logging
 import math
 import time
@@ -17,6 +18,7 @@ from momentmix.kinds.settings import seconds
 from momentmix.store.buckets import Bucket
 from momentmix.store.cache import Cache
 from momentmix.store.fold import Fold, fold
+from momentmix.store.schedule import GATHER_SECONDS
 from momentmix.store.stored import Logged, Packed, Revision, Stored, Superseded, damaged, pack
 from momentmix.store.streams import START, Head, Stream, Streams, position
 
@@ -85,24 +87,18 @@ class Folder:
         except Superseded:
             await self._confirm_superseded(head)
             return time.time()
-        if head.backlog_bytes >= PAGE_BYTES or head.backlog_batches >= PAGE_ENTRIES:
-            return time.time()
-        return time.time() + 1 if head.ripe else expiry if math.isfinite(expiry) else None
+        if head.ripe:
+            full_page = head.backlog_bytes >= PAGE_BYTES or head.backlog_batches >= PAGE_ENTRIES
+            return time.time() + (0 if full_page else GATHER_SECONDS)
+        return expiry if math.isfinite(expiry) else None
 
-    async def template(self, stream: Stream) -> Sketch | None:
-        """A sketch of the stream against which batches can be reduced, however old it gets."""
-        key = "template", stream.generation
-        sketch: Sketch | None = self._cache.get(key)
-        if sketch is None:
-            head = await self._streams.find(stream.name)
-            if not (head and head.additive and head.stream == stream):
-                return None
-            try:
-                revision = await self._stored.revision(head)
-            except Superseded:
-                return None
-            self._cache.put(key, sketch := revision.sketch, revision.size)
-        return sketch
+    async def additive_sketch(self, stream: Stream) -> Sketch | None:
+        """The stored sketch, if batches can be reduced against it."""
+        head = await self._streams.find(stream.name)
+        if head and head.additive and head.stream == stream:
+            with contextlib.suppress(Superseded):
+                return (await self._stored.revision(head)).sketch
+        return None
 
     async def _view(self, head: Head, interval: Interval | None, behind: bool) -> View:
         revision = await self._stored.revision(head)
@@ -110,7 +106,7 @@ class Folder:
         size = revision.size + head.backlog_bytes
 
         async def apply() -> Fold:
-            return await _fold(head.stream, revision, await self._stored.entries(head, head.backlog_batches))
+            return await _fold(head.stream, revision, await self._stored.entries(head, PAGE_ENTRIES))
 
         if behind:
             done = await self._cache.fetch(("fold", version), apply, lambda _: size)

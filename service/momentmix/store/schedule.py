@@ -4,7 +4,6 @@ The schedule is only a hint. If an entry is lost, the next read folds the log an
 """
 
 import asyncio
-import contextlib
 import time
 
 from momentmix.errors import Unavailable
@@ -24,6 +23,7 @@ class Schedule:
         self._redis = redis
         self._hinted: set[str] = set()
         self._sender: asyncio.Task[None] | None = None
+        self._closing = False
 
     def hint(self, name: str) -> None:
         """Make a stream due soon, without waiting for the store."""
@@ -51,21 +51,17 @@ class Schedule:
         return [name.decode() for name in dict.fromkeys(claimed + due)]
 
     async def close(self) -> None:
+        self._closing = True
         if self._sender:
-            self._sender.cancel()
-        await self._send()
+            await self._sender
 
     async def _send_hints(self) -> None:
         while self._hinted:
             await asyncio.sleep(GATHER_SECONDS)
-            await self._send()
-
-    async def _send(self) -> None:
-        names, self._hinted = self._hinted, set()
-        try:
-            with contextlib.suppress(Unavailable):
-                if names:
-                    await self.add(time.time(), *names)
-                names = set()
-        finally:
-            self._hinted |= names
+            names, self._hinted = self._hinted, set()
+            try:
+                await self.add(time.time(), *names)
+            except Unavailable:
+                if self._closing:
+                    return
+                self._hinted |= names

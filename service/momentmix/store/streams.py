@@ -77,7 +77,7 @@ def position(entry_id: str) -> tuple[int, ...]:
     return tuple(map(int, entry_id.split("-")))
 
 
-def check_format(name: str, version: int) -> None:
+def _check_format(name: str, version: int) -> None:
     if version > FORMAT_VERSION:
         raise Incompatible(
             f"The stream {name!r} is stored in format version {version}, and this release reads up to "
@@ -100,7 +100,7 @@ class Streams:
         }
         if not state:
             return None
-        check_format(name, int(state["format"]))
+        _check_format(name, int(state["format"]))
         stream = _stream(name, state["generation"], state["settings"], state["columns"])
         backlog_bytes = int(state.get("backlog_bytes", 0))
         return Head(
