@@ -6,6 +6,8 @@ from momentmix.arrays import Floats
 from momentmix.prony import Spikes
 from momentmix.prony.space import spaces
 
+SQUEEZE = 0.5  # The paper's eₜ/2. It damps the noise in high powers of a plane's second axis.
+
 
 def best_direction(planes: Floats, k: int, noise: float, radius: float | Floats) -> Spikes:
     """The spikes, in axis coordinates, whose moments come closest to `planes`.
@@ -18,7 +20,8 @@ def best_direction(planes: Floats, k: int, noise: float, radius: float | Floats)
     wanted = np.add.outer(powers, powers) < 2 * k
     scales = radii[:, None] ** powers
     tables = planes[..., : 2 * k, : 2 * k] * wanted / (scales[:, None, :, None] * scales[:, None])
-    locations, weights = spaces(tables, noise)
+    locations, weights = spaces(tables * SQUEEZE**powers, noise)
+    locations = (locations / SQUEEZE).clip(-1, 1)
 
     features = locations[..., None] ** powers  # (direction, spike, axis, power)
     fitted = np.einsum("rsai,rsbj->rabij", features * weights[..., None, None], features, optimize=True)

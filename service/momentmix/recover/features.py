@@ -39,6 +39,10 @@ class Features:
     expansion: Ints
     """(4, terms): α, β, α − β and C(α, β)."""
 
+    @property
+    def degrees(self) -> Ints:
+        return self.index[2] + self.index[3]  # type: ignore[no-any-return]
+
     def observed(self, planes: Floats) -> Floats:
         hermite = hermite_matrices(np.array(1.0), planes.shape[-1] - 1)
         means: Floats = (hermite @ planes @ hermite.T)[*self.index]
@@ -46,34 +50,35 @@ class Features:
 
     def means(self, model: Model) -> Floats:
         """(k, m), under each component."""
-        powers = model.means[..., None] ** np.arange(self.index[2:].sum(axis=0).max() + 1)
+        powers = model.means[..., None] ** np.arange(self.degrees[-1] + 1)
         products = powers[:, :, None, :, None] * powers[:, None, :, None]
         return deconvolve(products, np.eye(powers.shape[1]) - model.covariances)[:, *self.index]
 
-    def coefficients(self, means: Floats) -> Floats:
-        """(k, m, m): each feature's expansion under each component, from its `means`."""
-        alpha, beta, rest, ways = self.expansion
-        coefficients = np.zeros((*means.shape, means.shape[1]))
+    def coefficients(self, model: Model, degree: int) -> Floats:
+        """(k, m, terms): each feature's expansion under each component, up to H_β of this degree."""
+        means, terms = self.means(model), int((self.degrees <= degree).sum())
+        alpha, beta, rest, ways = self.expansion[:, self.expansion[1] < terms]
+        coefficients = np.zeros((*means.shape, terms))
         coefficients[:, alpha, beta] = ways * means[:, rest]
         return coefficients
 
-    def second_moments(self, model: Model, coefficients: Floats) -> Floats:
-        """E[f fᵀ] (m, m) under the mixture."""
-        a, b, i, j = self.index
-        total = coefficients[..., 0].T * model.weights @ coefficients[..., 0]
+    def covariance(self, model: Model) -> Floats:
+        """(m, m), under the mixture."""
+        (a, b, i, j), coefficients = self.index, self.coefficients(model, self.degrees[-1])
+        offsets = coefficients[..., 0] - model.weights @ coefficients[..., 0]
+        total: Floats = offsets.T * model.weights @ offsets
         # H_β of different degrees are orthogonal, and E[H_α H_β] = Σ_c β_c Σ_bc E[H_(α−b) H_(β−c)].
         gram, before = model.weights[:, None, None], 0
-        for degree in range(1, (i + j).max() + 1):
-            start, end = np.searchsorted(i + j, [degree, degree + 1])
+        for degree in range(1, self.degrees[-1] + 1):
+            start, end = np.searchsorted(self.degrees, [degree, degree + 1])
             now = slice(start, end)
             rows, coupling = gram[:, self.lower[1, now] - before], model.covariances[:, b[now]]
             gram = coupling[..., b[now]] * j[now] * rows[..., self.lower[1, now] - before]
             gram += coupling[..., a[now]] * i[now] * rows[..., (self.lower[0, now] - before).clip(min=0)]
             block = coefficients[:, start:, now]
-            total[start:, start:] += np.hstack(block @ gram) @ np.hstack(block).T
+            total[start:, start:] += np.tensordot(block @ gram, block, ([0, 2], [0, 2]))
             before = start
-        moments: Floats = total
-        return moments
+        return total
 
 
 @lru_cache(maxsize=64)

@@ -27,7 +27,10 @@ MOST_BIAS = 0.01  # Bounds t a row by the cells' coarseness squared, so that fin
 REJECTED = (
     2.5  # A mean squared residual above this, in standard errors, says the rows are not such a mixture.
 )
-ROUNDS = 8
+MOST_LOSS = 0.1  # Nats a row, times the coarseness, that the correction may cost on the cells.
+ROUNDS = 12
+FRESH_SLOPES = 3  # Rounds between new slopes, which cost more than all the rest of a round.
+SETTLED = 0.05  # In standard errors.
 
 
 class Match(NamedTuple):
@@ -38,70 +41,105 @@ class Match(NamedTuple):
 
 
 def match_moments(cloud: Cloud, moments: ProjectedMoments, information: Information, em: EM) -> Match:
-    leading, count, floor = moments.frame.leading, cloud.count, em.floor
-    moments = moments.about(cloud.centre)
-    spread = np.sqrt((moments.lines[:leading, 2] / moments.weight).clip(min=1e-18))
-    to_frame = (moments.frame.directions[:leading] * cloud.scale / spread[:, None]) @ cloud.axes
-    variances = cloud.points.weights @ (cloud.points.values @ to_frame.T) ** 2 / count
-    mismatch = np.append(moments.lines[:leading, 1] / moments.weight / spread, variances - 1)
-    if (
-        moments.degree < 3
-        or moments.covered < count / 2
-        or np.abs(mismatch).max() > AGREEMENT / np.sqrt(count)
-    ):
+    if moments.degree < 3 or moments.covered < cloud.count / 2:
         return Match(None, None)
-
-    def on_frame(model: Model) -> Model:
-        covariances = to_frame @ (model.covariances - np.diag(floor)) @ to_frame.T
-        return Model(model.weights, model.means @ to_frame.T, covariances)
-
-    matched, start = features(leading, moments.degree), on_frame(information.model)
-    scales = spread[:, None] ** np.arange(moments.degree + 1)
-    planes = moments.planes[:leading, :leading] / (scales[:, None, :, None] * scales[:, None])
-    observed = matched.observed(planes / moments.weight)
-    means = matched.means(start)
-    coefficients, expected = matched.coefficients(means), start.weights @ means
-    covariance = (matched.second_moments(start, coefficients) - np.outer(expected, expected))[1:, 1:]
     try:
-        root = np.linalg.cholesky(covariance + np.diag(1e-9 * (1 + covariance.diagonal())))
+        problem = _Problem(cloud, moments, information, em.floor)
     except np.linalg.LinAlgError:
         return Match(None, None)
+    if not problem.same_rows:
+        return Match(None, None)
+    start, coarseness = information.model, cloud.coarseness(information.model)
+    model, before, after = _correct(problem, MOST_BIAS * cloud.count * coarseness**2)
+    if after < min(before, REJECTED) and em.expect(start)[1] - em.expect(model)[1] < MOST_LOSS * coarseness:
+        return Match(model, after)
+    return Match(None, before)
 
-    def standardised(values: Floats) -> Floats:
-        return solve_triangular(root, values[1:], lower=True, check_finite=False)
 
-    def residuals(model: Model) -> Floats:
-        return standardised(observed - model.weights @ matched.means(on_frame(model))) * np.sqrt(count)
+class _Problem:
+    """The moments' residuals, uncorrelated and in standard errors, and their slopes in the model's changes."""
 
-    k, size, _ = information.changes.shape
-    log_weights, shifts, stretches = information.steps(np.broadcast_to(np.eye(size), (k, size, size)))
-    stretches = (to_frame @ stretches @ to_frame.T)[..., *np.triu_indices(leading)]
-    unit_steps = np.dstack([log_weights, shifts @ to_frame.T, stretches])
-    coefficients[..., 0] -= expected  # The weights keep summing to 1.
-    slopes = (
-        coefficients[..., : unit_steps.shape[-1]] @ unit_steps.swapaxes(1, 2) * start.weights[:, None, None]
-    )
-    slopes = standardised(np.hstack(slopes) @ np.vstack(information.changes))
+    def __init__(
+        self, cloud: Cloud, moments: ProjectedMoments, information: Information, floor: Floats
+    ) -> None:
+        self.information, self.floor, self.count = information, np.diag(floor), cloud.count
+        leading, moments = moments.frame.leading, moments.about(cloud.centre)
+        lines = moments.lines[:leading] / moments.weight
+        spread = np.sqrt(lines[:, 2].clip(min=1e-18))
+        self.to_frame = (moments.frame.directions[:leading] * cloud.scale / spread[:, None]) @ cloud.axes
+        variances = cloud.points.weights @ (cloud.points.values @ self.to_frame.T) ** 2 / cloud.count
+        mismatch = np.abs(np.append(lines[:, 1] / spread, variances - 1)).max()
+        self.same_rows = mismatch < min(AGREEMENT / np.sqrt(cloud.count), 0.1)
+        if not self.same_rows:
+            return
 
-    first = standardised(observed - expected) * np.sqrt(count)
-    gain = _expected_bias(slopes, first, MOST_BIAS * count * cloud.coarseness(information.model) ** 2)
-    amounts, residual = np.zeros(slopes.shape[1]), first
-    unmatched = Match(None, float(np.mean(first**2)))
-    if not gain.any() or np.mean((first - slopes @ (gain @ first)) ** 2) > 10 * REJECTED:
-        return unmatched
-    for _ in range(ROUNDS):
-        amounts, before = gain @ (residual + slopes @ amounts), amounts
-        model = information.moved(amounts / np.sqrt(count))
-        if (
-            np.linalg.eigvalsh(model.covariances - np.diag(floor) / 2).min() <= 0
-            or np.abs(model.means).max() > 1e3
-        ):
-            return unmatched
-        residual = residuals(model)
-        if np.abs(amounts - before).max() < 0.05:
+        self.features, scales = (
+            features(leading, moments.degree),
+            spread[:, None] ** np.arange(moments.degree + 1),
+        )
+        planes = moments.planes[:leading, :leading] / (scales[:, None, :, None] * scales[:, None])
+        self.observed = self.features.observed(planes / moments.weight)
+        covariance = self.features.covariance(self._on_frame(information.model))[1:, 1:]
+        self.root = np.linalg.cholesky(covariance + np.diag(1e-9 * (1 + covariance.diagonal())))
+
+    def _on_frame(self, model: Model) -> Model:
+        covariances = self.to_frame @ (model.covariances - self.floor) @ self.to_frame.T
+        return Model(model.weights, model.means @ self.to_frame.T, covariances)
+
+    def _standardised(self, values: Floats) -> Floats:
+        return solve_triangular(self.root, values[1:], lower=True, check_finite=False)
+
+    def model(self, amounts: Floats) -> Model | None:
+        """The model after these changes, in standard errors, if it is a valid one."""
+        model = self.information.moved(amounts / np.sqrt(self.count))
+        valid = (
+            np.abs(model.means).max() < 1e3
+            and np.linalg.eigvalsh(model.covariances - self.floor / 2).min() > 0
+        )
+        return model if valid else None
+
+    def residuals(self, model: Model) -> Floats:
+        expected = model.weights @ self.features.means(self._on_frame(model))
+        return self._standardised((self.observed - expected) * np.sqrt(self.count))
+
+    def slopes(self, model: Model) -> Floats:
+        k, size, _ = self.information.changes.shape
+        log_weights, shifts, stretches = self.information.steps(
+            np.broadcast_to(np.eye(size), (k, size, size))
+        )
+        stretches = (self.to_frame @ stretches @ self.to_frame.T)[..., *np.triu_indices(len(self.to_frame))]
+        steps = np.dstack([log_weights, shifts @ self.to_frame.T, stretches]) * model.weights[:, None, None]
+        coefficients = self.features.coefficients(self._on_frame(model), 2)
+        coefficients[..., 0] -= model.weights @ coefficients[..., 0]  # The weights keep summing to 1.
+        slopes = np.concatenate(coefficients @ steps.swapaxes(1, 2), axis=1)
+        return self._standardised(slopes @ np.concatenate(self.information.changes))
+
+
+def _correct(problem: _Problem, most_bias: float) -> tuple[Model, float, float]:
+    """Gauss-Newton with halved steps. The model, and the mean squared residual before and after."""
+    model, amounts = problem.information.model, np.zeros(problem.information.changes.shape[-1])
+    residuals = problem.residuals(model)
+    before = after = float(np.mean(residuals**2))
+    for count in range(ROUNDS if most_bias >= BIASES[1] else 0):
+        if not count % FRESH_SLOPES:
+            slopes = problem.slopes(model)
+            gain = _expected_bias(slopes, residuals + slopes @ amounts, most_bias)
+        step = gain @ (residuals + slopes @ amounts) - amounts
+        hopeless = np.mean((residuals - slopes @ step) ** 2) > max(4 * REJECTED, after / 4)
+        if hopeless or np.abs(step).max() < SETTLED:
             break
-    after = float(np.mean(residual**2))
-    return Match(model, after) if after < min(REJECTED, np.mean(first**2)) else unmatched
+        for share in (1, 1 / 2, 1 / 4, 1 / 16):
+            if (moved := problem.model(amounts + share * step)) is not None:
+                left = problem.residuals(moved)
+                if np.mean(left**2) < 1.2 * after:
+                    model, amounts, residuals, after = (
+                        moved,
+                        amounts + share * step,
+                        left,
+                        float(np.mean(left**2)),
+                    )
+                    break
+    return model, before, after
 
 
 def _expected_bias(slopes: Floats, residuals: Floats, most: float) -> Floats:

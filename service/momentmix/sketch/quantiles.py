@@ -16,10 +16,11 @@ LEVELS = (np.arange(48) + 0.5) / 48
 SAMPLE = 2048  # Rows of a batch that are looked at.
 NOT_GAUSSIAN = 0.02  # 1 − r² against normal quantiles, for two equal components 3 standard deviations apart.
 EMPHASIS = 3.0  # More would leave no cells for structure that shows in no single column.
+TAIL = 4  # Levels at each end that a rare regime may take up.
 STRETCH = (
     3.0,
     30.0,
-)  # A spread this many times that of the quantiles is a rare, far regime's; the cap on that.
+)  # A spread this many times that of the other levels is such a regime's; the most made up for.
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,9 @@ class Quantiles:
         normal, spread = ndtri(LEVELS), scaled.std(axis=0).clip(min=1e-12)
         unexplained = 1 - (normal @ scaled / len(LEVELS) / normal.std() / spread) ** 2
         excess = (unexplained - 3 / np.clip(self.weight, 1, SAMPLE)) / NOT_GAUSSIAN
-        factors: Floats = (1 + (EMPHASIS - 1) * excess.clip(0, 1)) * (1 / (STRETCH[0] * spread)).clip(
-            1, STRETCH[1]
-        )
+        central = (scaled[-TAIL] - scaled[TAIL - 1]) / (2 * normal[-TAIL])
+        stretch = 1 / (STRETCH[0] * central).clip(1 / STRETCH[1], 1)
+        factors: Floats = (1 + (EMPHASIS - 1) * excess.clip(0, 1)) * stretch
         return factors
 
 

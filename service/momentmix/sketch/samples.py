@@ -65,10 +65,7 @@ class SampleSketch:
         frame = self._frame_for(cells, self.frame, other.frame)
         moments = reduce(ProjectedMoments.merge, (side._moments_on(frame, cells) for side in (self, other)))
         merged = replace(self, cells=cells, projection=moments)
-        if (
-            moments.weight
-            and (moments.lines[:, 2] / moments.weight > FAR**2 * frame.variances(cells) + 1e-9).any()
-        ):
+        if _spoiled(moments, cells):
             # Rows that passed for a regime have turned out to be glitches, and sums cannot forget them.
             return replace(merged, projection=merged._carried_over(Frame.of(cells, self.known), cells))
         return merged
@@ -141,6 +138,15 @@ class SampleSketch:
             projection = ProjectedMoments.from_state(blob.branch(state, "moments"), width, degree)
             blob.require(projection.weight <= 1.001 * cells.mass.sum(), "its moments disagree with its cells")
         return cls(degree, known, cells, projection)
+
+
+def _spoiled(moments: ProjectedMoments, cells: SampleCells) -> bool:
+    """Whether the moments hold rows that the cells count as glitches."""
+    if not moments.weight:
+        return False
+    wider = moments.lines[:, 2] / moments.weight > 4 * moments.frame.variances(cells) + 1e-9
+    slack = cells.bulk.scale + 1e-12 * np.abs(cells.bulk.centre)
+    return bool(wider.any() or (np.abs(moments.centre - cells.bulk.centre) > 2 * slack).any())
 
 
 def _near(rows: Floats, stream: SampleCells, margin: Floats | float = 0.0) -> Bools:

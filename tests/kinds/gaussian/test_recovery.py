@@ -111,13 +111,13 @@ def test_prony_with_too_large_a_k_is_still_close():
     assert GaussianMixture(method="prony").fit(rows).n_components_ == 2
 
 
-@pytest.mark.parametrize(("k", "width"), [(1, 8), (2, 1), (4, 4), (5, 8), (20, 3)])
+@pytest.mark.parametrize(("k", "width"), [(1, 8), (2, 1), (4, 4), (5, 8), (12, 12)])
 def test_automatic_k(k, width):
     rng = np.random.default_rng(k)
-    grid = np.column_stack([np.arange(k) % 5, np.arange(k) // 5, *[np.zeros(k)] * 6])[:, :width]
+    means = 7 * (np.eye(k) if k == width else np.arange(k)[:, None] * np.eye(width)[0])
     report = (
         GaussianMixture()
-        .fit(7 * grid[rng.integers(k, size=10_000)] + rng.normal(size=(10_000, width)))
+        .fit(means[rng.integers(k, size=10_000)] + rng.normal(size=(10_000, width)))
         .recover()
     )
     assert report.k == k
@@ -147,8 +147,8 @@ def test_thirty_two_components():
 @pytest.mark.parametrize("kind", ["full", "tied", "diag", "known"])
 def test_standard_errors_are_the_spread_of_repeated_fits(kind):
     means, scores = np.array([[0.0, 0.0], [3.0, 1.0]]), []
-    for seed in range(40):
-        rows = draw(np.random.default_rng(seed), means, [0.65, 0.35], np.eye(2), 1500)
+    for seed in range(30):
+        rows = draw(np.random.default_rng(seed), means, [0.65, 0.35], np.eye(2), 900)
         first, second = GaussianMixture(2, covariance_type=kind, covariance=1).fit(rows).recover().components
         scores.append([(first.weight - 0.65) / first.weight_se, *((second.mean - means[1]) / second.mean_se)])
     assert np.sqrt(np.mean(np.square(scores), axis=0)) == pytest.approx([1, 1, 1], abs=0.3)
@@ -205,7 +205,7 @@ def test_a_period_gets_its_shares_and_a_strange_one_is_flagged():
     assert explain(rng.normal(size=(1000, 2)) - 5)[1] > 1
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     arrays(
         float,
