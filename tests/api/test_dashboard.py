@@ -7,11 +7,11 @@ import subprocess
 import time
 from urllib.parse import parse_qs, urlsplit
 
-import harness
 import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+import harness
 from momentmix import plot
 
 CHROMIUM = (
@@ -197,7 +197,7 @@ def test_documents_on_the_page_and_in_a_file(page, server, tmp_path):
 
     def check(title):
         expect(page.get_by_role("heading", level=1)).to_have_text(title)
-        expect(page.locator(".cards strong")).to_have_text(["60%", "40%"])
+        expect(page.locator(".cards strong")).to_have_text(["60.0%", "40.0%"])
         assert sorted(page.locator(".keywords li:nth-child(-n + 3)").all_text_contents()) == sorted(
             HOSTILE + other
         )

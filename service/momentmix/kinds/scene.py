@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from momentmix.kinds.report import Reply
-from momentmix.rounding import estimate
+from momentmix.rounding import estimate, rounded
 
 # Okabe and Ito's six hues for colour-blind readers come first. Each shows on white and on near-black.
 PALETTE = (
@@ -79,8 +79,9 @@ class Entry(Reply):
 
     @classmethod
     def share(cls, weight: float, error: float | None = None) -> "Entry":
-        percent = 100 * weight if error else float(f"{100 * weight:.3g}")
-        return cls.of(percent, error and 100 * error, (0, 100), (0, percent), unit="%")
+        if not error:
+            return cls(value=f"{rounded(100 * weight, 3)}%", bar=(0, weight))
+        return cls.of(100 * weight, 100 * error, (0, 100), (0, 100 * weight), unit="%")
 
 
 class Row(Reply):

@@ -50,12 +50,11 @@ def _heading(title: str, caption: str, y: float) -> list[Spec]:
 
 
 def _chart(chart: Chart) -> Spec:
-    parts = {name: chart.spec[name] for name in ("data", "scales", "axes", "marks")}
+    parts = {name: chart.spec[name] for name in ("data", "scales", "axes")}
     sizes = [entry for entry in chart.spec["signals"] if entry["name"] in ("width", "height")]
-    frame = (
-        mark("group", **{size["name"]: signal(size["update"]) for size in sizes}) | parts | {"signals": sizes}
-    )
-    return frame | {"marks": [*frame["marks"], *_heading(chart.title, chart.caption, -42)]}
+    width, height = (signal(size["update"]) for size in sizes)
+    marks = [*chart.spec["marks"], *_heading(chart.title, chart.caption, -42)]
+    return mark("group", width=width, height=height) | parts | {"signals": sizes, "marks": marks}
 
 
 def _badge(badge: Badge, x: float, y: float) -> Spec:

@@ -10,7 +10,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from momentmix.api import history
+from momentmix.api.history import explain
 from momentmix.api.recovery import ALL_TIME, MixtureQuery, recover_view
 from momentmix.api.schemas import StreamName, json_reply
 from momentmix.api.services import Provided
@@ -49,9 +49,7 @@ async def get_view(services: Provided, name: StreamName, query: Annotated[ViewQu
     found = await recover_view(services, stored, query)
 
     def render() -> bytes:
-        buckets = (getattr(history, "explain", None) or history._explain)(found, stored).model_dump()[
-            "buckets"
-        ]
+        buckets = explain(found, stored).model_dump()["buckets"]
         view = view_of(found.report(), found.period or found.sketch, buckets, (query.x, query.y))
         return view.model_dump_json().encode()
 

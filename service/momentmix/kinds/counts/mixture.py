@@ -1,6 +1,6 @@
 """A recovered mixture of binomials."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -123,7 +123,7 @@ class CountsMixture:
             for j in (a, b)
         }
         if blurred:
-            names = _components(sorted(blurred))
+            names = _components(blurred)
             yield f"The rows cannot tell {names} apart from the rest. Send more, or lower k."
 
     def _misfit(self) -> Iterator[str]:
@@ -137,6 +137,6 @@ class CountsMixture:
             yield f"Poor fit: the rows vary {found:.3g} times as much as these binomials would. {cause}"
 
 
-def _components(ids: Sequence[int]) -> str:
-    *others, last = ids
+def _components(ids: Iterable[int]) -> str:
+    *others, last = sorted(ids)
     return f"components {', '.join(map(str, others))} and {last}" if others else f"component {last}"
