@@ -48,7 +48,7 @@ class Settings(BaseModel):
     weight_column: Name | None = Field(default=None, description="The column that holds each row's weight.")
     bucket: Duration = Field(default="1h", description="The length of the finest time bucket.")
     max_buckets: int = Field(
-        default=160, ge=2, le=2000, description="Past this many time buckets, older ones are coarsened."
+        default=150, ge=2, le=2000, description="Past this many time buckets, older ones are coarsened."
     )
     retention: Duration | None = Field(
         default=None,
@@ -77,6 +77,13 @@ class Query(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     k: int | None = Field(default=None, ge=1, le=MAX_COMPONENTS)
-    method: Method = "refined"
-    covariance: CovarianceType | None = None
-    variance_floor: float = Field(default=1e-6, ge=0, le=1)
+    method: Method = Field(default="refined", description="`prony` is the paper's algorithm alone.")
+    covariance: CovarianceType | None = Field(
+        default=None, description="For Gaussians. Left out: `known` if the stream declares one, else `full`."
+    )
+    variance_floor: float = Field(
+        default=1e-6,
+        ge=0,
+        le=1,
+        description="For Gaussians: the share of each column's variance added to every component's diagonal.",
+    )

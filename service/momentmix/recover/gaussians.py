@@ -23,8 +23,8 @@ from momentmix.sketch.samples import SampleSketch
 
 LEAST_FLOOR = 1e-9  # Keeps covariances invertible in float64 when the variance floor asked for is 0.
 MIN_GAIN = 0.008  # Nats a row. Two equal components 2 standard deviations apart gain a little more.
-RISING_GAIN = 0.004  # Times k: the bar where components overlap, since more of them mostly trace a shape.
-DISTINCT = 0.05  # Components do not overlap while a row's label has less entropy than this, in nats.
+RISING_GAIN = 0.001  # Times k²: the bar where components touch, since more of them mostly trace a shape.
+DISTINCT = 0.01  # Components do not touch while a row's label has less entropy than this, in nats.
 TOLERANCE = 0.002  # Nats over all rows: far less than the half that one standard error is worth.
 TIGHTEST = 1e-9  # Nats a row; the cells' own error is larger.
 
@@ -123,7 +123,7 @@ class Recovery:
     ) -> tuple[Trial[Model], list[Trial[Model]]]:
         def min_gain(best: Trial[Model]) -> float:
             overlap = entr(self.em.expect(best.model)[0]).sum(axis=0) @ self.em.weights
-            return MIN_GAIN if overlap < DISTINCT else RISING_GAIN * (best.k + 1)
+            return MIN_GAIN if overlap < DISTINCT else max(MIN_GAIN, RISING_GAIN * (best.k + 1) ** 2)
 
         largest = int(min(self.cloud.count / 2, len(self.em.weights), most))
         return choose_k(candidate, self.cloud.count, largest, min_gain)

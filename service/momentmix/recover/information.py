@@ -83,13 +83,13 @@ class Information:
 
     def weight_errors(self, count: float) -> Floats:
         weights, logs = self.model.weights, self.changes[:, 0]
-        errors: Floats = weights * np.linalg.norm(logs - weights @ logs, axis=1) / np.sqrt(count)
+        errors: Floats = weights * np.linalg.norm(logs - weights @ logs, axis=1) / np.sqrt(max(count, 1))
         return errors.clip(max=0.5)
 
     def mean_covariances(self, count: float) -> Floats:
         """The sampling covariance (k, r, r) of each mean."""
         moves = self.roots @ self.changes[:, 1 : 1 + self.roots.shape[1]]
-        return moves @ moves.swapaxes(1, 2) / count
+        return moves @ moves.swapaxes(1, 2) / max(count, 1)
 
 
 def _norms(pairs: Ints) -> Floats:

@@ -41,7 +41,8 @@ class Match(NamedTuple):
 
 
 def match_moments(cloud: Cloud, moments: ProjectedMoments, information: Information, em: EM) -> Match:
-    if moments.degree < 3 or moments.covered < cloud.count / 2:
+    absurd = np.abs(information.model.covariances).max() > 1e6  # Only a declared covariance can be.
+    if absurd or moments.degree < 3 or moments.covered < cloud.count / 2:
         return Match(None, None)
     try:
         problem = _Problem(cloud, moments, information, em.floor)
@@ -123,7 +124,7 @@ def _correct(problem: _Problem, most_bias: float) -> tuple[Model, float, float]:
     for count in range(ROUNDS if most_bias >= BIASES[1] else 0):
         if not count % FRESH_SLOPES:
             slopes = problem.slopes(model)
-            gain = _expected_bias(slopes, residuals + slopes @ amounts, most_bias)
+            gain = _expected_bias(slopes, residuals + slopes @ amounts, problem.information.kept, most_bias)
         step = gain @ (residuals + slopes @ amounts) - amounts
         hopeless = np.mean((residuals - slopes @ step) ** 2) > max(4 * REJECTED, after / 4)
         if hopeless or np.abs(step).max() < SETTLED:
@@ -142,12 +143,16 @@ def _correct(problem: _Problem, most_bias: float) -> tuple[Model, float, float]:
     return model, before, after
 
 
-def _expected_bias(slopes: Floats, residuals: Floats, most: float) -> Floats:
+def _expected_bias(slopes: Floats, residuals: Floats, kept: Floats, most: float) -> Floats:
     """The map (p, m) from the residuals to the expected bias, at the most likely t up to `most`."""
     shares, directions = np.linalg.eigh(slopes.T @ slopes)
-    shares, directions = shares[shares > 1e-6], directions[:, shares > 1e-6]
-    seen = (slopes @ directions).T
-    variances = (1 - shares).clip(min=LEAST_NOISE) + BIASES[most >= BIASES, None] * shares
-    best = (np.log(variances) + (seen @ residuals) ** 2 / shares / variances).sum(axis=1).argmin()
-    gain: Floats = (directions * BIASES[best] / variances[best]) @ seen
+    shares, directions = shares[shares > 1e-7], directions[:, shares > 1e-7]
+    noise = np.sqrt((1 - shares).clip(min=LEAST_NOISE))
+    observe = (slopes @ directions / np.sqrt(shares) / noise).T  # Gives independent readings of unit noise.
+    prior = kept.clip(min=1e-4) ** -0.5  # An error in the score moves a weakly determined change the most.
+    response = (directions * np.sqrt(shares) / noise).T * prior
+    strengths, turn = np.linalg.eigh(response @ response.T)
+    variances = 1 + BIASES[most >= BIASES, None] * strengths.clip(min=0)
+    best = (np.log(variances) + (turn.T @ (observe @ residuals)) ** 2 / variances).sum(axis=1).argmin()
+    gain: Floats = prior[:, None] * response.T @ (turn * BIASES[best] / variances[best]) @ (turn.T @ observe)
     return gain

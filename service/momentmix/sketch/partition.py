@@ -1,5 +1,7 @@
 """How samples are shared out among cells: in scaled, emphasised columns, with the far rows kept apart."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from momentmix.arrays import Bools, Floats, Ints
@@ -11,14 +13,18 @@ GLITCH_CAPACITY = 24  # Scattered glitches would otherwise take every cell.
 WIDE = 32  # Past this many columns, noise swamps distances, and a covariance a cell would take megabytes.
 WIDE_AXES = 16  # The principal axes in which a wide stream's distances are measured.
 
+Emphasis = Callable[[Floats], Floats]
 
-def label_rows(rows: Floats, centres: Floats, bulk: Bulk, emphasis: Floats, rng: np.random.Generator) -> Ints:
+
+def label_rows(
+    rows: Floats, centres: Floats, bulk: Bulk, emphasise: Emphasis, rng: np.random.Generator
+) -> Ints:
     """A label for each row, grouping them around these centres and some of their own."""
     points, centres = _scaled(rows, bulk), _scaled(centres, bulk)
-    centres = centres[np.abs(centres).max(axis=1) <= FAR] * emphasis
+    centres = emphasise(centres[np.abs(centres).max(axis=1) <= FAR])
 
     def near_labels(near: Floats) -> Ints:
-        near *= emphasis
+        near = emphasise(near)
         if rows.shape[1] <= WIDE:
             return group_points(near, centres, CAPACITY, rng)
         both = _condensed(np.vstack([near, centres]), np.ones(len(near) + len(centres)))
@@ -31,11 +37,11 @@ def label_rows(rows: Floats, centres: Floats, bulk: Bulk, emphasis: Floats, rng:
     return _side_by_side(far, far_labels, near_labels(points[~far]))
 
 
-def label_cells(mass: Floats, means: Floats, bulk: Bulk, emphasis: Floats) -> Ints:
+def label_cells(mass: Floats, means: Floats, bulk: Bulk, emphasise: Emphasis) -> Ints:
     """A label for each cell, at most CAPACITY in all. Glitches share labels only with each other."""
     glitch, points = bulk.glitch, _scaled(means, bulk)
     glitches = group_cells(mass[glitch], np.arcsinh(points[glitch]), GLITCH_CAPACITY)
-    mass, points = mass[~glitch], points[~glitch] * emphasis
+    mass, points = mass[~glitch], emphasise(points[~glitch])
     if means.shape[1] > WIDE:
         points = _condensed(points, np.sqrt(mass / mass.max()))
     return _side_by_side(

@@ -1,8 +1,4 @@
-"""Rough quantiles of each column, which tell the cells where detail is worth keeping.
-
-A cell's mean and covariance already describe Gaussian noise in full. So a column that is clearly not
-Gaussian counts for more in the distance between rows, and a few telling columns are not lost among many.
-"""
+"""Rough quantiles of each column, which tell the cells in which columns detail is worth keeping."""
 
 from dataclasses import dataclass
 from typing import Self

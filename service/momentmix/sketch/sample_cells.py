@@ -5,7 +5,7 @@ other rows.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -13,9 +13,10 @@ import numpy as np
 from momentmix.arrays import Bools, Floats, Ints
 from momentmix.limits import MAX_MAGNITUDE
 from momentmix.sketch import blob
+from momentmix.sketch.emphasis import Axes, emphasise
 from momentmix.sketch.glitches import FAR, Bulk, find_bulk
 from momentmix.sketch.grouping import runs
-from momentmix.sketch.partition import CAPACITY, WIDE, label_cells, label_rows
+from momentmix.sketch.partition import CAPACITY, WIDE, Emphasis, label_cells, label_rows
 from momentmix.sketch.points import Points, sigma_points
 from momentmix.sketch.quantiles import LEVELS, Quantiles
 
@@ -88,7 +89,7 @@ class SampleCells:
             spreads = self.relative_sizes(scale)[:, None, None] * spreads
         return sigma_points(self.mass, means @ axes, spreads, draw)
 
-    def reduce(self, rows: Floats, weights: Floats) -> Self:
+    def reduce(self, rows: Floats, weights: Floats, axes: Axes | None = None) -> Self:
         """The cells of these rows alone, grouped around this sketch's own. Weights must be positive."""
         if len(rows) <= CAPACITY:
             return self.of_rows(rows.copy(), weights.copy())
@@ -100,7 +101,9 @@ class SampleCells:
             np.vstack([self.means, rows[sample]]),
             np.vstack([self.variances, np.zeros((CAPACITY, rows.shape[1]))]),
         )
-        labels = label_rows(rows, self.means, bulk, self.quantiles.merge(quantiles).emphasis(bulk.scale), rng)
+        labels = label_rows(
+            rows, self.means, bulk, _emphasis(self.quantiles.merge(quantiles), bulk, axes), rng
+        )
         return replace(self, quantiles=quantiles)._pool(labels, weights, rows, bulk, of_cells=False)
 
     def beside(self, other: Self) -> Self:
@@ -113,11 +116,11 @@ class SampleCells:
             self.quantiles.merge(other.quantiles),
         )
 
-    def merge(self, other: Self) -> Self:
+    def merge(self, other: Self, axes: Axes | None = None) -> Self:
         both = self.beside(other)
         if len(both.mass) <= CAPACITY + SLACK and both.variances.any(axis=1).sum() <= CAPACITY:
             return both
-        labels = label_cells(both.mass, both.means, both.bulk, both.emphasis)
+        labels = label_cells(both.mass, both.means, both.bulk, _emphasis(both.quantiles, both.bulk, axes))
         return both._pool(labels, both.mass, both.means, both.bulk, of_cells=True)
 
     def _pool(self, labels: Ints, weights: Floats, points: Floats, bulk: Bulk, of_cells: bool) -> Self:
@@ -189,6 +192,10 @@ class SampleCells:
             (cells.variances >= 0).all() and (cells.pooled.diagonal() >= 0).all(), "a variance is negative"
         )
         return cells
+
+
+def _emphasis(quantiles: Quantiles, bulk: Bulk, axes: Axes | None) -> Emphasis:
+    return partial(emphasise, scale=bulk.scale, columns=quantiles.emphasis(bulk.scale), axes=axes)
 
 
 def _symmetric(matrices: Floats) -> Floats:

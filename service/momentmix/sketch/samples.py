@@ -1,7 +1,7 @@
 """The sketch of a stream of samples: cells, and the projected moments of the rows that are not glitches."""
 
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from momentmix.arrays import Bools, Floats
 from momentmix.limits import MAX_MAGNITUDE
 from momentmix.sketch import blob
+from momentmix.sketch.emphasis import Axes, telling_axes
 from momentmix.sketch.frame import Frame
 from momentmix.sketch.glitches import FAR
 from momentmix.sketch.moments import ProjectedMoments
@@ -45,18 +46,27 @@ class SampleSketch:
     def frame(self) -> Frame | None:
         return None if isinstance(self.projection, Held) else self.projection.frame
 
+    @cached_property
+    def _telling(self) -> Axes | None:
+        if isinstance(self.projection, Held):
+            return None
+        frame, planes = self.projection.frame, self.projection.planes
+        return telling_axes(frame.directions[: frame.leading], planes[: frame.leading, : frame.leading])
+
     def reduce(self, rows: Floats, weights: Floats) -> Self:
         """The sketch of these rows alone, on this sketch's frame while that still suits."""
         if not weights.all():
             rows, weights = rows[weights > 0], weights[weights > 0]
-        part = replace(self, cells=self.cells.reduce(rows, weights), projection=Held(rows, weights))
+        part = replace(
+            self, cells=self.cells.reduce(rows, weights, self._telling), projection=Held(rows, weights)
+        )
         if self.frame is None and len(rows) < WARM_UP:
             return replace(part, projection=Held(rows.copy(), weights.copy()))
         together = self.cells.beside(part.cells)
         return replace(part, projection=part._moments_on(self._frame_for(together, self.frame), together))
 
     def merge(self, other: Self) -> Self:
-        cells = self.cells.merge(other.cells)
+        cells = self.cells.merge(other.cells, (self if self.count >= other.count else other)._telling)
         if isinstance(self.projection, Held) and isinstance(other.projection, Held):
             rows = np.vstack([self.projection.rows, other.projection.rows])
             weights = np.concatenate([self.projection.weights, other.projection.weights])

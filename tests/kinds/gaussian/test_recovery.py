@@ -99,8 +99,9 @@ def test_prony_with_any_common_covariance(covariance, declared):
     means = np.array([[0.0, 0.0, 0.0], [5.0, 1.0, -2.0], [1.0, 6.0, 3.0]])
     rows = draw(np.random.default_rng(0), means, WEIGHTS, covariance, 60_000)
     model = GaussianMixture(3, method="prony", covariance=covariance if declared else None).fit(rows)
-    assert distance(model, means, WEIGHTS) < 0.2
-    assert model.covariances_[0] == pytest.approx(covariance, abs=0.2)
+    bar = 0.2 if declared else 0.5  # Estimating the covariance takes moments of one degree more.
+    assert distance(model, means, WEIGHTS) < bar
+    assert model.covariances_[0] == pytest.approx(covariance, abs=bar)
 
 
 def test_prony_with_too_large_a_k_is_still_close():

@@ -19,6 +19,8 @@ from momentmix.sketch import blob
 from momentmix.sketch.samples import SampleSketch
 
 CHUNK_VALUES = 500_000  # An update takes this many values at a time, which bounds its memory.
+LEAST_CHUNK = 8192  # Rows. A young stream's chunks start here and grow, since earlier rows guide the cells.
+GROWTH = 2
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,10 @@ class GaussianSketch:
         return replace(self, samples=self.samples.reduce(batch.values, batch.weights))
 
     def update(self, batch: Rows) -> Self:
-        samples, size = self.samples, max(CHUNK_VALUES // batch.values.shape[1], 4096)
-        for at in range(0, len(batch), size):
-            samples = samples.merge(
-                samples.reduce(batch.values[at : at + size], batch.weights[at : at + size])
-            )
+        samples, most, start = self.samples, max(CHUNK_VALUES // batch.values.shape[1], LEAST_CHUNK), 0
+        while start < len(batch):
+            part = slice(start, start + int(np.clip(GROWTH * samples.count, LEAST_CHUNK, most)))
+            samples, start = samples.merge(samples.reduce(batch.values[part], batch.weights[part])), part.stop
         return replace(self, samples=samples)
 
     def merge(self, other: Self) -> Self:

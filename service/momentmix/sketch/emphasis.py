@@ -1,0 +1,49 @@
+"""The directions that count for more in the distance between rows.
+
+A cell's mean and covariance already describe Gaussian noise in full. So detail goes to the columns and
+the axes along which the rows are not Gaussian, and a few telling directions are not lost among many.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.hermite_e import herme2poly
+
+from momentmix.arrays import Floats
+
+AXIS_EMPHASIS = 4.0  # For the least Gaussian axis.
+_HERMITE = np.array([np.pad(herme2poly(np.eye(i + 1)[i]), (0, 4 - i)) for i in range(5)])
+
+
+class Axes(NamedTuple):
+    directions: Floats
+    """(a, d), in the sender's units."""
+    factors: Floats
+    """(a,), at least 1."""
+
+
+def telling_axes(directions: Floats, planes: Floats) -> Axes:
+    """The axes whose third and fourth moments are beyond chance for a Gaussian, from central sums (a, a, ·, ·)."""
+    count = planes[0, 0, 0, 0]
+    if planes.shape[-1] < 5 or count < 1:
+        return Axes(directions[:0], np.zeros(0))
+    powers = np.sqrt((planes[:, 0, 2, 0] / count).clip(min=1e-12))[:, None] ** np.arange(5)
+    means = (
+        _HERMITE @ (planes[..., :5, :5] / count / (powers[:, None, :, None] * powers[:, None])) @ _HERMITE.T
+    )
+    shared = means[..., 2, 1] ** 2 / 2 + means[..., 3, 1] ** 2 / 6 + means[..., 2, 2] ** 2 / 4
+    np.fill_diagonal(shared, means[:, 0, 3, 0] ** 2 / 6 + means[:, 0, 4, 0] ** 2 / 24)
+    terms = 3 * len(directions) - 1  # For a Gaussian, count times the sum is χ² with this many degrees.
+    excess = shared.sum(axis=1) - (terms + 4 * np.sqrt(2 * terms)) / count
+    found = excess > 0
+    # The excess grows like the sixth power of the distance between components.
+    return Axes(directions[found], 1 + (AXIS_EMPHASIS - 1) * (excess[found] / excess.max()) ** (1 / 4))
+
+
+def emphasise(points: Floats, scale: Floats, columns: Floats, axes: Axes | None) -> Floats:
+    """Scaled points, stretched by a factor (d,) for each column and then along the axes."""
+    if axes is None or not len(axes.factors):
+        return points * columns
+    units = axes.directions * scale / columns
+    units /= np.linalg.norm(units, axis=1, keepdims=True).clip(min=1e-300)
+    return points @ (columns[:, None] * (np.eye(len(scale)) + (units.T * (axes.factors - 1)) @ units))
