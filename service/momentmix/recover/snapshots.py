@@ -63,7 +63,7 @@ def target(snapshots: Snapshots) -> Target:
 
 
 def polish(moments: Target, spikes: Spikes) -> Spikes:
-    """Match again on the k − 1 leading axes, with just enough moments of the others to place the spikes there.
+    """Match again on the k − 1 leading axes, with just enough moments of the rest to place spikes there.
 
     Weighting by an estimated covariance biases the fit by about one document for each moment matched.
     """

@@ -115,9 +115,18 @@ class Subspace:
             for name in ("loadings", "cross")
         )
         strengths = blob.array(state, "strengths", RANK, low=0, high=1e6)
-        blob.require(not strengths[strengths < 1e-100].any(), "an axis is too weak")
         cells = Cells.from_state(blob.branch(state, "cells"), RANK + 1)
-        return cls(loadings, cross, strengths, cells, int(blob.number(state, "blocks", high=2**53)))
+        weakest = max(strengths.max() * NEGLIGIBLE, 1e-50)
+        blob.require(((strengths == 0) | (strengths >= weakest)).all(), "an axis is too weak")
+        blob.require((cells.means[:, -1] > 1e-20).all(), "a cell has no documents")
+        loaded = cls(loadings, cross, strengths, cells, int(blob.number(state, "blocks", high=2**53)))
+        # With E[z zᵀ] = I none of these can pass 1, and no update or merge raises them.
+        spread = loaded.coordinates * np.sqrt(loaded.masses / (loaded.count or 1))[:, None]
+        norms = [np.einsum("wr,wr->w", part, part).max(initial=0) for part in (loadings, cross)]
+        blob.require(
+            max(*norms, np.linalg.eigvalsh(spread.T @ spread)[-1]) <= 2, "its subspace is out of scale"
+        )
+        return loaded
 
 
 def _directions(coordinates: Floats, weights: Floats, strengths: Floats) -> tuple[Floats, Floats]:

@@ -17,6 +17,8 @@ from momentmix.sketch.vocabulary import Move, Vocabulary, read_words, write_word
 
 T = TypeVar("T")
 
+LIGHTEST = 1e-150  # A smaller weight counts as 0, since products with it would underflow.
+
 
 @dataclass(frozen=True, eq=False)
 class Documents:
@@ -52,9 +54,9 @@ class Documents:
         bags = [entries[a:b].tobytes() for a, b in zip(counts.indptr, counts.indptr[1:], strict=False)]
         group = number(bags)[1]
         weights = np.bincount(group, self.weights).astype(float)
-        first = np.unique(group, return_index=True)[1][weights > 0]
+        first = np.unique(group, return_index=True)[1][weights > LIGHTEST]
         kept = self.take(first)
-        return type(self)(kept.words, kept.counts, weights[weights > 0])
+        return type(self)(kept.words, kept.counts, weights[weights > LIGHTEST])
 
     @classmethod
     def concatenate(cls, batches: Sequence[Self]) -> Self:

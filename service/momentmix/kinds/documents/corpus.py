@@ -40,6 +40,10 @@ class Corpus:
         return self.vocabulary.mass / float(self.vocabulary.mass.sum())
 
     @property
+    def mean_length(self) -> float:
+        return self.length / self.count
+
+    @property
     def covered(self) -> float:
         """The weight of the documents behind the projected moments."""
         measured = self.measured

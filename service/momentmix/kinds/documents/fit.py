@@ -22,6 +22,9 @@ from momentmix.recover.unmix import unmix
 MIN_GAIN = 0.03
 CHANCE_GAIN = 0.7  # Over √documents: what a split of a single topic adds.
 MATCHED_DOCUMENTS = 1000  # Fewer cannot estimate the moments' covariance.
+DOCUMENTS_PER_WORD = (
+    200  # Of the mean length. With fewer, cells do as well: long documents are easy to place.
+)
 MATCHING_STARTS = 4  # Random ones, after those from the cells and from Prony.
 UNEXPLAINED = 0.005  # The χ² distance by which topics may miss word frequencies, beyond noise.
 
@@ -78,7 +81,7 @@ def _by_cells(corpus: Corpus, k: int | None) -> Fit:
         return Trial(k, topics, _log_likelihood(corpus, topics), k * (AXES_PER_TOPIC * k + 1))
 
     rank = clear_rank(corpus.subspace)
-    least = (MIN_GAIN + CHANCE_GAIN / np.sqrt(corpus.count)) * corpus.length / corpus.count
+    least = (MIN_GAIN + CHANCE_GAIN / np.sqrt(corpus.count)) * corpus.mean_length
     largest = min(MAX_COMPONENTS, int(np.sqrt(corpus.count)), len(corpus.subspace.masses))
     best, trials = choose_k(trial, corpus.count, largest, lambda best: 0 if best.k < rank else least)
     return Fit(best.model, "cells", trials)
@@ -88,7 +91,7 @@ def _log_likelihood(corpus: Corpus, topics: Spikes) -> float:
     """Of a document's words and its topic."""
     words, weights = topics
     per_word = weights @ xlogy(words, words).sum(axis=1)
-    return float(corpus.length / corpus.count * per_word + xlogy(weights, weights).sum())
+    return float(corpus.mean_length * per_word + xlogy(weights, weights).sum())
 
 
 def _by_matching(corpus: Corpus, k: int | None) -> Fit | None:
@@ -97,10 +100,8 @@ def _by_matching(corpus: Corpus, k: int | None) -> Fit | None:
     Cells fail on documents too short to place one by one, and this fails on real text. It can tell, though.
     """
     largest = k or corpus.settings.max_components
-    if (
-        corpus.count < max(MATCHED_DOCUMENTS, len(corpus.vocabulary))
-        or largest > corpus.settings.max_components
-    ):
+    enough = max(MATCHED_DOCUMENTS, len(corpus.vocabulary), DOCUMENTS_PER_WORD * corpus.mean_length)
+    if corpus.count < enough or largest > corpus.settings.max_components:
         return None
     snapshots = corpus.snapshots
     fewest = fewest_topics(snapshots)

@@ -78,7 +78,8 @@ class Topics:
         unknown = (batch.lengths - counts.sum(axis=1)) * self._log_probabilities.min()
         joint: Floats = counts @ self._log_probabilities + np.log(self.weights.clip(min=1e-12))
         total: Floats = logsumexp(joint, axis=1)
-        return np.exp(joint - total[:, None]), total + unknown
+        scores: Floats = total + unknown
+        return np.exp(joint - total[:, None]), scores
 
     @cached_property
     def _log_probabilities(self) -> Floats:
@@ -99,7 +100,7 @@ class Topics:
     def _hashed(self) -> tuple[Floats, Floats]:
         places = bins(self.vocabulary.words)
         topics = np.array([np.bincount(places, topic, BINS) for topic in self.probabilities])
-        return topics, np.bincount(places, self.frequencies, BINS)
+        return topics, np.bincount(places, self.frequencies, BINS).astype(float)
 
     def signatures(self) -> list[Any]:
         return list(self._signatures)
@@ -122,7 +123,8 @@ class Topics:
             [sum(score * old.get(word, 0) for word, score in new.items()) for old in signatures]
             for new in self._signatures
         ]
-        return (1 - np.array(cosines, float)).clip(0, 1)
+        distances: Floats = (1 - np.array(cosines, float)).clip(0, 1)
+        return distances
 
 
 def _largest(values: Floats, count: int) -> Ints:

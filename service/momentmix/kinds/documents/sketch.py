@@ -109,7 +109,7 @@ class DocumentsSketch:
         )
 
     def _require_documents(self, period: Usage | None = None) -> Corpus:
-        if not self.count or (period is not None and not period.count):
+        if not self._whole.count or (period is not None and not period.count):
             raise NotEnoughData("There are no documents yet. Send some first.")
         return self._whole
 
