@@ -11,10 +11,11 @@ from momentmix.recover.em import EM, features_of
 from momentmix.recover.model import Model
 from momentmix.sketch.grouping import group_cells
 
-SEEDED_STARTS = 12
-LLOYD_STEPS = 4
+PLAIN_STARTS = 8
+SKEWED_STARTS = 16
+LLOYD_STEPS = 3
 SPLITS = 6  # Components tried for a split, when going from k − 1 to k.
-CELL_STEPS = (6, 14)  # Plain EM steps in each heat on the cells; half of the starts go on from each.
+CELL_STEPS = (6, 8, 12)  # Plain EM steps in each heat on the cells; half of the starts go on from each.
 FINALISTS = 2
 FINAL = (1e-6, 9)  # The tolerance a row, and the most steps, for each finalist.
 ROUGH = (1e-4, 45)  # The same for a candidate k.
@@ -88,25 +89,32 @@ class Search:
         return self.cells.collect((labels == np.arange(k)[:, None]).astype(float))
 
     def _seeded(self, k: int) -> Floats:
-        """Starts from k-means on the cells, seeded as in k-means++, tightest first.
+        """Starts from k-means on the cells, seeded as in k-means++. The first is the tightest plain one.
 
-        Every other start evens out the cells' weights, which gives rare regimes their chance.
+        Every other start evens out the cells' weights, which gives rare regimes their chance. The skewed
+        starts stretch the coordinates at random, since k-means would always cut along the same long ones.
         """
-        rng, cells, means = np.random.default_rng(k), self.cells, self._means
-        weights = np.array([cells.weights, np.sqrt(cells.weights)] * (SEEDED_STARTS // 2))
-        norms = (means**2).sum(axis=1)
+        rng, cells, count = np.random.default_rng(k), self.cells, PLAIN_STARTS + SKEWED_STARTS
+        weights = np.array([cells.weights, np.sqrt(cells.weights)] * (count // 2))
+        stretches = rng.lognormal(size=(count, 1, cells.width))
+        stretches[:PLAIN_STARTS] = 1
+        means = self._means * stretches
+        norms = np.vecdot(means, means)[:, None]
 
         def squared_distances(centres: Floats) -> Floats:
-            return np.maximum(norms - 2 * centres @ means.T + (centres**2).sum(axis=-1, keepdims=True), 0)
+            return np.maximum(norms - 2 * centres @ means.mT + np.vecdot(centres, centres)[..., None], 0)
 
         nearest, seeds = np.full_like(weights, 1e12), []
         for _ in range(k):
-            seeds.append(means[(weights * nearest / rng.exponential(size=weights.shape)).argmax(axis=1)])
-            nearest = np.minimum(nearest, squared_distances(seeds[-1]))
-        centres = np.stack(seeds, axis=1)
+            drawn = (weights * nearest / rng.exponential(size=weights.shape)).argmax(axis=1)
+            seeds.append(means[np.arange(count), drawn, None])
+            nearest = np.minimum(nearest, squared_distances(seeds[-1])[:, 0])
+        centres = np.concatenate(seeds, axis=1)
         for _ in range(LLOYD_STEPS):
             distances = squared_distances(centres)
             shares = (distances.argmin(axis=1)[:, None] == np.arange(k)[:, None]).astype(float)
-            mass = shares * weights[:, None] + 1e-300
+            mass = shares * weights[:, None] + 1e-100
             centres = mass @ means / mass.sum(axis=-1, keepdims=True)
-        return cells.collect(shares)[np.argsort(distances.min(axis=1) @ cells.weights, kind="stable")]
+        tightest = (distances[:PLAIN_STARTS].min(axis=1) @ cells.weights).argmin()
+        shares[[0, tightest]] = shares[[tightest, 0]]
+        return cells.collect(shares)
