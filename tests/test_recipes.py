@@ -24,6 +24,8 @@ class Site(scrapy.Spider):
 
     def parse(self, response):
         yield from response.follow_all(css="a")
+        if response.url.endswith("/0.html"):
+            yield {"not JSON": b"bytes"}
         if article := response.css("article").get():
             yield {"url": response.url, "title": response.css("title::text").get(), "body": article}
 """
@@ -81,16 +83,17 @@ def test_scrapy_crawls_a_site_into_topics(service, tmp_path):
         settings = example("recipes.md", "python", service.url).replace('"news"', repr(name))
         (tmp_path / "spider.py").write_text(f"import scrapy\n{settings}{SPIDER}    start_urls = [{site!r}]\n")
         crawl = subprocess.run(
-            [sys.executable, "-m", "scrapy", "runspider", "spider.py", "-o", "items.jsonl", "-L", "INFO"],
+            [sys.executable, "-m", "scrapy", "runspider", "spider.py", "-L", "INFO"],
             cwd=tmp_path,
             env=environment(),
             capture_output=True,
             text=True,
         )
-    assert not re.search("ERROR|DeprecationWarning", crawl.stderr), crawl.stderr
+    faults = re.findall("(?:ERROR|DeprecationWarning): ([^:]*)", crawl.stderr)
+    assert faults == ["An item was not sent"], crawl.stderr
     stats = dict(re.findall(r"'momentmix/(\w+)': (\d+)", crawl.stderr))
-    assert stats == {"accepted": "60", "skipped": "1", "unsent": "0"}
-    assert len((tmp_path / "items.jsonl").read_text().splitlines()) == 61
+    assert stats == {"accepted": "60", "skipped": "1", "unsent": "1"}
+    assert "'item_scraped_count': 62" in crawl.stderr
 
     topics = service.http.get(f"/v1/streams/{name}/mixture?k=2&words=5").json()["components"]
     found = {frozenset(entry["word"] for entry in topic["words"]) for topic in topics}

@@ -1,5 +1,6 @@
 """A Scrapy item pipeline. It needs the `scrapy` extra."""
 
+import logging
 from typing import Any, Self
 
 from itemadapter import ItemAdapter
@@ -7,6 +8,9 @@ from scrapy.crawler import Crawler
 from scrapy.utils.asyncio import run_in_thread
 
 from momentmix.client import Client
+from momentmix.errors import MomentmixError
+
+log = logging.getLogger("momentmix.scrapy")
 
 
 class MomentmixPipeline:
@@ -19,6 +23,7 @@ class MomentmixPipeline:
     def __init__(self, crawler: Crawler) -> None:
         self.crawler = crawler
         self.fields = crawler.settings.getlist("MOMENTMIX_FIELDS")
+        self.untaken = 0
 
     @classmethod
     def from_crawler(cls, crawler: Crawler) -> Self:
@@ -42,7 +47,11 @@ class MomentmixPipeline:
         fields = ItemAdapter(item).asdict()
         if self.fields:
             fields = {name: fields[name] for name in self.fields if name in fields}
-        await run_in_thread(self.writer.add, fields)  # A slow service holds back items, not the reactor.
+        try:
+            await run_in_thread(self.writer.add, fields)  # A slow service holds back items, not the reactor.
+        except MomentmixError as error:  # Raising would keep the item from the crawl's own feeds too.
+            self.untaken += 1
+            log.error("An item was not sent: %s", error)
         return item
 
     async def close_spider(self) -> None:
@@ -53,4 +62,4 @@ class MomentmixPipeline:
             assert stats is not None
             stats.set_value("momentmix/accepted", receipt.accepted)
             stats.set_value("momentmix/skipped", receipt.skipped)
-            stats.set_value("momentmix/unsent", self.writer.unsent)
+            stats.set_value("momentmix/unsent", self.writer.unsent + self.untaken)

@@ -1,4 +1,5 @@
 import socket
+import time
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler
 
@@ -65,6 +66,19 @@ def test_weights_and_times_reach_the_service(client, name):
         client.send(name, [1.0, 2.0, 4.0], weights=[1, 2])
 
 
+def test_a_datetime_with_no_zone_is_local_time(client, name, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "JST-9")
+        time.tzset()
+        noon = datetime(2024, 3, 1, 12)
+        client.send(name, [1.0], times=[noon])
+        with client.writer(name) as writer:
+            writer.add(2.0, time=noon)
+        mixture = client.mixture(name, k=1, since=noon)
+    time.tzset()
+    assert (mixture["count"], mixture["period"]["since"]) == (2, "2024-03-01T03:00:00Z")
+
+
 def test_a_data_frame_keeps_its_times_and_skips_its_gaps(client, name):
     frame = pd.DataFrame(
         {"time": pd.date_range("2023-05-01", periods=4, freq="D"), "x": pd.array([1, 2, None, 6], "Int64")}
@@ -123,7 +137,7 @@ def test_the_url_and_token_come_from_the_environment(guarded, name, monkeypatch)
 
 def test_the_other_routes(client, name):
     client.wait()
-    assert client.create(name, columns=["a", "b"])["settings"]["columns"] == ["a", "b"]
+    assert client.create(name, columns=np.array(["a", "b"]))["settings"]["columns"] == ["a", "b"]
     client.send(name, ROWS)
     heavy, light = (component["id"] for component in client.mixture(name, k=2)["components"])
     assert client.predict(name, [[9, 5], [0, None], [0, 0]], k=2)["components"] == [light, None, heavy]

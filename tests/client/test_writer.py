@@ -53,6 +53,8 @@ def test_an_outage_bounds_the_buffer_and_loses_nothing(client, relay, name):
             except Unavailable:
                 pass
         assert writer.unsent == len(taken) == 10
+        with pytest.raises(Unavailable):
+            sender.close()
         relay.otherwise = None
     mixture = client.mixture(name, k=1)
     assert (mixture["count"], mixture["components"][0]["mean"]) == (10, pytest.approx([np.mean(taken)]))

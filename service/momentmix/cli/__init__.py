@@ -1,6 +1,7 @@
 """The `momentmix` command. Only the chosen subcommand's module is imported, so that it starts quickly."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -40,6 +41,8 @@ class Version(argparse.Action):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal has every word's letters.
     try:
         _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()

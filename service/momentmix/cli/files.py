@@ -30,7 +30,7 @@ class Files:
     """Read once, in order. A folder stands for the files below it that are not hidden."""
 
     def __init__(self, paths: list[Path], reading: Reading, strict: bool = False) -> None:
-        if not paths and sys.stdin.isatty():
+        if not paths and os.isatty(0):
             raise InvalidInput("Name a file or a folder, or pipe rows in.")
         named = paths or [STDIN]
         self.reading = reading

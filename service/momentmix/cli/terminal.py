@@ -10,10 +10,8 @@ _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\
 
 
 def plain(text: object) -> str:
-    """The text on one line, with what a terminal would act on or could not encode spelled out."""
-    spelled = _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], str(text))
-    encoding = sys.stdout.encoding or "utf-8"
-    return spelled.encode(encoding, "backslashreplace").decode(encoding)
+    """The text on one line, with what a terminal would act on spelled out."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def say(line: str) -> None:

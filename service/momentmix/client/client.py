@@ -6,12 +6,13 @@ import uuid
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
 from momentmix.client.connection import Connection, checked, document
 from momentmix.client.receipt import Receipt
+from momentmix.client.values import plain_copy
 from momentmix.client.writer import Entry, Writer
 from momentmix.errors import InvalidInput, TooLarge
 
@@ -42,7 +43,7 @@ class Client:
 
     def create(self, stream: str, kind: str = "gaussian", **settings: Any) -> Reply:
         """Create a stream with settings. The same call again succeeds; other settings raise `Conflict`."""
-        return self._connection.json("PUT", _path(stream), json={"kind": kind, **settings})
+        return self._connection.json("PUT", _path(stream), json=plain_copy({"kind": kind, **settings}))
 
     def describe(self, stream: str) -> Reply:
         return self._connection.json("GET", _path(stream))
@@ -155,19 +156,19 @@ class Client:
 
     def solve(self, moments: Any, k: int, **options: Any) -> Reply:
         """The spikes behind a list or table of moments. `options` are noise and bounds."""
-        moments = moments.tolist() if hasattr(moments, "tolist") else moments
-        return self._connection.json("POST", "/v1/solve", json={"moments": moments, "k": k, **options})
+        problem = plain_copy({"moments": moments, "k": k, **options})
+        return self._connection.json("POST", "/v1/solve", json=problem)
 
     def wait(self) -> None:
         """Return once the service is ready, or raise `Unavailable` after `retry_for` seconds."""
         checked(self._connection.request("GET", "/readyz"))
 
     def close(self) -> None:
-        """Close every writer, which sends its rows, and then the connection."""
+        """Close every writer, which sends its rows, and then the connection. If it raises, call it again."""
         with ExitStack() as closing:
-            closing.callback(self._connection.http.close)
             for writer in list(self._writers):
                 closing.callback(writer.close)
+        self._connection.http.close()
 
     def __enter__(self) -> Self:
         return self
@@ -214,8 +215,10 @@ def _headers(content_type: str, key: str) -> dict[str, str]:
 
 
 def _query(query: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: value.astimezone().isoformat() if isinstance(value, datetime) else value
-        for name, value in query.items()
-        if value is not None
-    }
+    return {name: _parameter(value) for name, value in query.items() if value is not None}
+
+
+def _parameter(value: Any) -> Any:
+    if isinstance(value, datetime):
+        return datetime.fromtimestamp(value.timestamp(), UTC).isoformat()
+    return value

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 from momentmix.errors import InvalidInput
@@ -21,9 +22,11 @@ def to_table(rows: Any, columns: Sequence[str] | None, weights: Any = None, time
             raise InvalidInput(
                 f"There are {len(values):,} {name} for {len(table):,} rows. Give one for each."
             )
+    if times is not None:  # A datetime with no zone is local time, as everywhere in Python.
+        times = from_entries([at.timestamp() if type(at) is datetime else at for at in times], notation)
     return replace(
         table,
         names=table.names if columns is None else tuple(columns),
-        times=None if times is None else from_entries(list(times), notation),
+        times=times,
         notation=notation,
     )

@@ -4,14 +4,12 @@ import atexit
 import logging
 import threading
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from datetime import datetime
-from decimal import Decimal
 from typing import Any, Self
 
-import orjson
-
 from momentmix.client.receipt import Receipt
+from momentmix.client.values import plain_copy
 from momentmix.errors import InvalidInput, MomentmixError
 
 log = logging.getLogger("momentmix.client")
@@ -44,7 +42,7 @@ class Writer:
     def add(self, row: Any, *, weight: float = 1, time: datetime | float | None = None) -> None:
         """Take a copy of one row. Waits while a full batch is sent; if that raises, the row is not taken."""
         seconds = time.timestamp() if isinstance(time, datetime) else time
-        entry = (_copy(row), float(weight), None if seconds is None else float(seconds))
+        entry = (plain_copy(row), float(weight), None if seconds is None else float(seconds))
         while True:
             with self._adding:
                 if self._closed.is_set():
@@ -109,22 +107,3 @@ class Writer:
             self.close()
         except MomentmixError as error:
             log.error("%d rows may not have reached the service: %s", self.unsent, error)
-
-
-def _copy(row: Any) -> Any:
-    """A sensor loop may reuse its buffer, and a row that is not JSON should fail alone, where it is added."""
-    try:
-        options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
-        return orjson.loads(orjson.dumps(row, default=_as_json, option=options))
-    except orjson.JSONEncodeError as error:
-        raise InvalidInput(f"The row cannot be written as JSON: {error}.") from None
-
-
-def _as_json(value: Any) -> Any:
-    if isinstance(value, Decimal):
-        return float(value)
-    if isinstance(value, Mapping):
-        return dict(value)
-    if isinstance(value, tuple | set | frozenset):
-        return list(value)
-    return value.to_dict() if hasattr(value, "to_dict") else value.tolist()  # A pandas or NumPy row.
