@@ -26,7 +26,7 @@ MIN_GAIN = 0.008  # Nats a row. Two equal components 2 standard deviations apart
 RISING_GAIN = 0.001  # Times k²: the bar where components touch, since more of them mostly trace a shape.
 DISTINCT = 0.01  # Components do not touch while a row's label has less entropy than this, in nats.
 TOLERANCE = 0.002  # Nats over all rows: far less than the half that one standard error is worth.
-TIGHTEST = 1e-9  # Nats a row; the cells' own error is larger.
+CELL_ERROR = 3e-6  # Nats a row, times the coarseness squared: below this, EM only fits the cells' own error.
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,8 @@ class Recovery:
         else:
             best, trials = self._choose(candidate, MAX_COMPONENTS)
             start = found[best.k]
-        tolerance = max(TOLERANCE / max(self.cloud.count, 1e3), TIGHTEST)
+        coarseness = self.cloud.coarseness(self.em.model(start))
+        tolerance = max(TOLERANCE / np.clip(self.cloud.count, 1e3, 1e8), CELL_ERROR * coarseness**2)
         model = _heaviest_first(self.em.model(self.em.converge(start, tolerance)[0]))
         information = Information.of(self.em, model, self.em.expect(model)[0])
         matched, residual = match_moments(self.cloud, self.moments, information, self.em)

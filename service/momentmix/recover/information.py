@@ -18,6 +18,7 @@ MAX_PARAMETERS = (
     600  # Past this, covariances vary only in the directions between the means, where labels blur.
 )
 SURE = 1e-4  # A point whose label is this close to certain loses no information worth the time.
+BLOCK = 400  # Points a time, so that their scores stay in the CPU's cache.
 LEAST_INFORMATION = 1e-6  # As a share of what labels would give, so that errors stay finite.
 
 
@@ -44,18 +45,7 @@ class Information:
             pairs = np.array(np.triu_indices(min(width, int(np.sqrt(2 * room + 0.25) - 0.5))))
         size = 1 + width + pairs.shape[1]
 
-        unsure = shares.max(axis=0) < 1 - SURE
-        shares, inverses = shares[:, unsure], np.linalg.inv(roots)
-        scores = np.ones((k, size, shares.shape[1]))
-        z = scores[:, 1 : 1 + width] = inverses @ (em.points[unsure].T - model.means[..., None])
-        expected = (np.eye(width) - inverses * em.floor @ inverses.swapaxes(1, 2))[:, *pairs, None]
-        scores[:, 1 + width :] = (z[:, pairs[0]] * z[:, pairs[1]] - expected) / _norms(pairs)[:, None]
-        scores *= np.sqrt(shares * em.weights[unsure])[:, None]
-        blocks = model.weights[:, None, None] * np.eye(size) - scores @ scores.swapaxes(1, 2)
-        scores *= np.sqrt(shares)[:, None]
-        flat = scores.reshape(k * size, -1)
-        information = flat @ flat.T
-        information.reshape(k, size, k, size)[np.arange(k), :, np.arange(k)] += blocks
+        information = np.diag(np.repeat(model.weights, size)) - _lost(em, model.means, roots, pairs, shares)
 
         free = np.diag(np.repeat(model.weights**-0.5, size)).reshape(k, size, k, size)
         basis = free.reshape(k * size, -1)
@@ -90,6 +80,28 @@ class Information:
         """The sampling covariance (k, r, r) of each mean."""
         moves = self.roots @ self.changes[:, 1 : 1 + self.roots.shape[1]]
         return moves @ moves.swapaxes(1, 2) / max(count, 1)
+
+
+def _lost(em: EM, means: Floats, roots: Floats, pairs: Ints, shares: Floats) -> Floats:
+    """The variance of the score over each point's label, averaged over the points."""
+    (k, width), inverses = means.shape, np.linalg.inv(roots)
+    size, unsure = 1 + width + pairs.shape[1], np.flatnonzero(shares.max(axis=0) < 1 - SURE)
+    expected = (np.eye(width) - inverses * em.floor @ inverses.mT)[:, *pairs, None]
+    lost, own = np.zeros((k * size, k * size)), np.zeros((k, size, size))
+    for start in range(0, len(unsure), BLOCK):
+        block = unsure[start : start + BLOCK]
+        scores, root_shares = np.ones((k, size, len(block))), np.sqrt(shares[:, None, block])
+        z = scores[:, 1 : 1 + width] = inverses @ (em.points[block].T - means[..., None])
+        scores[:, 1 + width :] = (z.take(pairs[0], 1) * z.take(pairs[1], 1) - expected) / _norms(pairs)[
+            :, None
+        ]
+        scores *= root_shares * np.sqrt(em.weights[block])
+        own += scores @ scores.mT
+        scores *= root_shares
+        flat = scores.reshape(k * size, -1)
+        lost -= flat @ flat.T
+    lost.reshape(k, size, k, size)[np.arange(k), :, np.arange(k)] += own
+    return lost
 
 
 def _norms(pairs: Ints) -> Floats:

@@ -28,9 +28,9 @@ REJECTED = (
     2.5  # A mean squared residual above this, in standard errors, says the rows are not such a mixture.
 )
 MOST_LOSS = 0.1  # Nats a row, times the coarseness, that the correction may cost on the cells.
-ROUNDS = 12
-FRESH_SLOPES = 3  # Rounds between new slopes, which cost more than all the rest of a round.
-SETTLED = 0.05  # In standard errors.
+ROUNDS = 8
+FRESH_SLOPES = 4  # Rounds between new slopes, which cost more than all the rest of a round.
+SETTLED = 0.1  # In standard errors.
 
 
 class Match(NamedTuple):

@@ -4,16 +4,19 @@ Sums are kept about the rows' own centre and are shifted exactly when two are me
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import comb
 from typing import Self
 
 import numpy as np
-from scipy.special import comb
+from scipy.special import binom
 
 from momentmix.arrays import Bools, Floats
 from momentmix.sketch import blob
 from momentmix.sketch.frame import Frame
 
-BLOCK = 512  # Rows a time, so that their powers stay in the CPU's cache.
+BLOCK = 1000  # Rows a time, so that their powers stay in the CPU's cache.
+REACH = 1e4  # No row that is let in lies this far from the centre, on any axis.
 
 
 @dataclass(frozen=True)
@@ -33,24 +36,29 @@ class ProjectedMoments:
     @classmethod
     def of(cls, frame: Frame, centre: Floats, coordinates: Floats, weights: Floats, degree: int) -> Self:
         """The moments of rows whose u are the columns of `coordinates` (a, n)."""
-        axes = len(coordinates)
-        lines, planes = np.zeros((2 * degree + 1, axes)), np.zeros((degree + 1, axes, degree + 1, axes))
+        axes, half = len(coordinates), degree // 2
+        lines, products = np.zeros((2 * degree + 1, axes)), np.zeros((degree + 1, axes, degree + 1, axes))
         buffer, unweighted = np.ones((degree + 1, axes, BLOCK)), bool((weights == 1).all())
+        # Only 1 ≤ i ≤ j ≤ degree − i is needed. Two rectangles cover that with a third of the Gram matrix.
+        bands = [
+            (low, high) for low, high in pairwise([1, half // 2 + 1, half + 1]) if low < high and axes > 1
+        ]
         for start in range(0, len(weights), BLOCK):
             block = coordinates[:, start : start + BLOCK]
-            powers = buffer[..., : block.shape[1]]
+            size = block.shape[1]
+            powers = buffer[..., :size]
             for i in range(degree):
                 np.multiply(powers[i], block, out=powers[i + 1])
             weighted = powers if unweighted else powers * weights[start : start + BLOCK]
             lines[: degree + 1] += powers @ weights[start : start + BLOCK]
             lines[degree + 1 :] += np.vecdot(powers[1:], weighted[-1])
-            for i in range(1, degree // 2 + 1):  # Only i ≤ j ≤ degree − i: a quarter of the Gram matrix.
-                higher = powers[i : degree - i + 1].reshape(-1, block.shape[1])
-                planes[i : degree - i + 1, :, i] += (higher @ weighted[i].T).reshape(-1, axes, axes)
-        planes[:, :, 0] = lines[: degree + 1, :, None]
-        table = planes.transpose(1, 3, 0, 2)
+            for low, high in bands:
+                higher = slice(low, degree - low + 1)
+                band = powers[higher].reshape(-1, size) @ weighted[low:high].reshape(-1, size).T
+                products[higher, :, low:high] += band.reshape(-1, axes, high - low, axes)
+        table = products.transpose(1, 3, 0, 2)
         table = np.where(np.tri(degree + 1, dtype=bool), table, table.transpose(1, 0, 3, 2))
-        return cls(frame, centre, lines.T, table, float(weights.sum()))
+        return cls(frame, centre, lines.T, _planes(lines.T, _mixed(table)), float(weights.sum()))
 
     @property
     def degree(self) -> int:
@@ -64,7 +72,7 @@ class ProjectedMoments:
         """The same rows' sums about another centre: (u + s)ⁱ = Σ C(i, j) sⁱ⁻ʲ uʲ."""
         i, j = np.indices((self.lines.shape[1],) * 2)
         shifts = (self.frame.directions @ (self.centre - centre))[:, None] ** j[0]
-        pascal = comb(i, j) * shifts[:, (i - j).clip(min=0)]
+        pascal = binom(i, j) * shifts[:, (i - j).clip(min=0)]
         short = pascal[:, : self.degree + 1, : self.degree + 1]
         planes = short[:, None] @ self.planes @ short.swapaxes(1, 2) * within(self.degree)
         return replace(self, centre=centre, lines=(pascal @ self.lines[..., None])[..., 0], planes=planes)
@@ -78,28 +86,26 @@ class ProjectedMoments:
         return replace(a, lines=a.lines + b.lines, planes=a.planes + b.planes, covered=a.covered + b.covered)
 
     def to_state(self) -> blob.State:
-        """Planes are stored for a ≤ b, each as its entries with i + j ≤ degree."""
         return {
             "frame": self.frame.to_state(),
             "centre": self.centre,
             "lines": self.lines,
-            "planes": self.planes[np.triu_indices(len(self.lines))][:, within(self.degree)],
+            "mixed": _mixed(self.planes),
             "covered": self.covered,
         }
 
     @classmethod
     def from_state(cls, state: blob.State, width: int, degree: int) -> Self:
         frame = Frame.from_state(blob.branch(state, "frame"), width)
-        axes, kept = len(frame.directions), within(degree)
-        first, second = np.triu_indices(axes)
-        tables = np.zeros((len(first), degree + 1, degree + 1))
-        tables[:, kept] = blob.array(state, "planes", len(first), kept.sum(), low=-1e200, high=1e200)
-        planes = np.empty((axes, axes, degree + 1, degree + 1))
-        planes[second, first], planes[first, second] = tables.swapaxes(1, 2), tables
+        axes = len(frame.directions)
         lines = blob.array(state, "lines", axes, 2 * degree + 1, low=-1e200, high=1e200)
-        weight = lines[0, 0]
-        totals = np.append(lines[:, 0], planes[..., 0, 0])
-        blob.require(0 <= weight <= 1e30 and np.allclose(totals, weight, atol=0), "its moments disagree")
+        mixed = blob.array(state, "mixed", comb(axes, 2), comb(degree, 2), low=-1e200, high=1e200)
+        weight, planes = lines[0, 0], _planes(lines, mixed)
+        possible = np.abs(lines) <= 1.001 * weight * REACH ** np.arange(2 * degree + 1)
+        blob.require(weight <= 1e30 and np.allclose(lines[:, 0], weight, atol=0), "its moments disagree")
+        blob.require(
+            possible.all() and (np.abs(mixed) <= weight * REACH**degree).all(), "its moments are too large"
+        )
         centre = blob.array(state, "centre", width, low=-1e101, high=1e101)
         return cls(frame, centre, lines, planes, blob.number(state, "covered", 0, 1.001 * weight))
 
@@ -107,3 +113,24 @@ class ProjectedMoments:
 def within(degree: int) -> Bools:
     """Where i + j ≤ degree."""
     return np.tri(degree + 1, dtype=bool)[::-1]
+
+
+def _mixed(planes: Floats) -> Floats:
+    """The sums that the lines do not give: for each pair of axes a < b, those with i, j ≥ 1."""
+    return planes[np.triu_indices(len(planes), 1)][:, _both_powers(planes.shape[-1] - 1)]
+
+
+def _planes(lines: Floats, mixed: Floats) -> Floats:
+    axes, degree = len(lines), lines.shape[1] // 2
+    (first, second), powers = np.triu_indices(axes, 1), np.arange(degree + 1)
+    tables = np.zeros((len(first), degree + 1, degree + 1))
+    tables[:, _both_powers(degree)] = mixed
+    tables[:, :, 0], tables[:, 0] = lines[first, : degree + 1], lines[second, : degree + 1]
+    planes = np.empty((axes, axes, degree + 1, degree + 1))
+    planes[first, second], planes[second, first] = tables, tables.mT
+    planes[np.diag_indices(axes)] = lines[:, np.add.outer(powers, powers)] * within(degree)
+    return planes
+
+
+def _both_powers(degree: int) -> Bools:
+    return within(degree) & np.indices((degree + 1, degree + 1)).all(axis=0)  # type: ignore[no-any-return]
