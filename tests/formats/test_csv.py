@@ -162,6 +162,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(body, remedy, option
         (saved().encode("cp1252"), "Windows-1252"),
         ("é,ü,ö\n1,2,3\n".encode() + b"\xff,1,1", "U+FFFD"),
         ("0,1\n1.5,2.5", "taken as column names"),
+        ("ratio\n0,5\n1,5", "read as one number"),
         ("Site,North\ntemp,rh\n1,2", "could be its header"),
     ],
 )
@@ -199,3 +200,17 @@ def test_a_table_of_documents():
         ["dull"],
         ["superb"],
     ]
+
+
+@pytest.mark.parametrize(
+    "text", ["a,b\n1.5,79\n1.8,54\n", saved(), "1.5,2.5\n" * 40, "a,b\n" + "1,2\n" * 9000], ids=len
+)
+def test_a_file_whose_lines_curl_joined_is_not_one_wide_row(text):
+    with pytest.raises(InvalidInput, match="--data-binary"):
+        take(text.replace("\n", ""))
+
+
+def test_a_wide_row_is_doubted_only_without_a_line_end():
+    row = ",".join(["1"] * 64)
+    assert "--data-binary" in take(row).warnings[0]
+    assert take(row + "\n").warnings == take(row, header=False).warnings == ()

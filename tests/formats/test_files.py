@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from momentmix.errors import InvalidInput
-from momentmix.formats import files, guess_route, npy, read_file
+from momentmix.formats import guess_route, npy, pieces, read_file
 from reading import bags, judge, send, take, values
 
 ROWS = np.random.default_rng(0).normal(size=(400, 2)).round(4)
@@ -37,7 +37,7 @@ FILES = {
 
 @pytest.fixture
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(files, "PIECE", 1001)
+    monkeypatch.setattr(pieces, "PIECE", 1001)
     monkeypatch.setattr(npy, "_BLOCK", 1001)
 
 
@@ -85,7 +85,7 @@ def test_an_error_far_into_a_file_gives_its_line(small_pieces):
     ("start", "row"), [(b"a,b,c\n", b"1.5,2.5,x\n"), (b"[", b"[1.5, 2.5],"), (b"", b'{"a": 1.5}\n')]
 )
 def test_memory_does_not_grow_with_the_file(monkeypatch, start, row):
-    monkeypatch.setattr(files, "PIECE", 4096)
+    monkeypatch.setattr(pieces, "PIECE", 4096)
     monkeypatch.setattr("momentmix.formats.jsontext._LONG_LINE", 4096)
 
     def peak(count):
@@ -105,7 +105,7 @@ def test_memory_does_not_grow_with_the_file(monkeypatch, start, row):
     [(b"a,b\n1,2\n3,", b"4\n"), (b"[1, 2]\n[3", b", 4]\n"), (b"m a=1,b=2\nm a", b"=3,b=4")],
 )
 def test_a_live_pipe_yields_rows_before_it_closes(monkeypatch, first, second):
-    monkeypatch.setattr(files, "PATIENCE", 0.01)
+    monkeypatch.setattr(pieces, "PATIENCE", 0.01)
     outlet, inlet = os.pipe()
     with os.fdopen(outlet, "rb") as pipe:
         tables = read_file(pipe, route="samples")
@@ -127,6 +127,8 @@ def test_a_live_pipe_yields_rows_before_it_closes(monkeypatch, first, second):
         ("", '{"documents": ["cats', "documents"),
         ("a.csv", "stars,review\n5,the best film that I have seen in a very long time\n", "documents"),
         ("a.txt", "Cats purr.\n\nIn 2024, dogs barked, and birds sang.\n", "documents"),
+        ("", '{"url": "x", "body": "a long first li', "documents"),
+        ("", '{"documents": ["cats"]}', "documents"),
         ("", "<!doctype html><p>1</p>", "documents"),
     ],
 )

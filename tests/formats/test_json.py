@@ -109,6 +109,7 @@ def test_an_envelope_gives_weights_and_times():
         ('{"text": "cats"}\n{"text": "dogs"}', [["cats"], ["dogs"]]),
         ('Crawl 7\n{"text": "cats"}\n{"text": "dogs"}', [["cats"], ["dogs"]]),
         ('{"documents": "cats"}', [["cats"]]),
+        ('{"text": "cats", "items": [{"text": "menu"}]}', [["cats"]]),
         ("[1] Cats purr", [["cats", "purr"]]),
         ("Cats, dogs\nbirds, fish\nmice, rats", [["birds", "cats", "dogs", "fish", "mice", "rats"]]),
         ("Title, cats\ndogs\nmice", [["cats", "dogs", "mice", "title"]]),

@@ -11,44 +11,41 @@ import numpy as np
 from momentmix.arrays import Floats
 from momentmix.errors import InvalidInput
 from momentmix.formats.header import is_value, trimmed
-from momentmix.formats.layout import HEAD_ROWS, NO_DELIMITER, Layout, find_layout, split
+from momentmix.formats.layout import HEAD_ROWS, JOINED, NO_DELIMITER, Layout, find_layout, split
 from momentmix.formats.reading import AUTOMATIC, DOCUMENTS, Reading, Then, check_held, check_size, whole_lines
 from momentmix.kinds.intake import names
 from momentmix.kinds.table import Reason, Table, quote
 from momentmix.limits import MAX_DOCUMENT_LENGTH
 
 _HEAD = 1 << 20  # Characters in which to find the layout, besides the line that runs past them.
+_LINES_A_ROW = 50  # Room for blank lines and for quoted paragraphs.
 _FOOTER = 5  # Rows at the end that may be totals.
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?total[es]?|sum(?:me|a|mary)?|gesamt|average|avg|mean|median|min(?:imum)?|max(?:imum)?"
     r"|std(?:ev)?|count|合计|合計|итого)\W*",
     re.IGNORECASE,
 )
-_NOT_PLAIN = re.compile(r"[^-+\d.eE,\t\n]", re.ASCII)
+_PLAIN = re.compile(r"\n*+[-+\d.][-+\d.eE,\t\n]*+", re.ASCII)
+_SHORT_NAME = re.compile(r"\S{0,40}(?:\s\S{1,20}){0,3}")
 
 
 def is_document_table(head: str) -> bool:
     """Whether a text is a table under a header of short names, and not prose."""
-    lines = _lines(head)
+    lines = _lines(head, HEAD_ROWS * _LINES_A_ROW)
     try:
         layout = find_layout(lines, AUTOMATIC, documents=True)
     except InvalidInput:
         return False
-    if (
-        layout is None
-        or not layout.names
-        or any(len(name) > 40 or len(name.split()) > 4 for name in layout.names)
-    ):
+    if layout is None or not layout.names or not all(map(_SHORT_NAME.fullmatch, layout.names)):
         return False
     if layout.width == 1:
         return layout.names == ("text",)
-    rows = [row for row in split(lines[layout.skip :], layout.delimiter) if row]
-    even = sum(layout.width in (len(row), len(trimmed(row))) for row in rows[:20])
+    rows = list(islice(filter(None, split(lines[layout.skip :], layout.delimiter)), 20))
+    even = sum(layout.width in (len(row), len(trimmed(row))) for row in rows)
     if any(names.loose(name) in names.TEXT_FIELDS for name in layout.names):
-        return even >= 0.6 * len(rows[:20])
-    return layout.delimiter + " " not in "".join(lines[: layout.skip]) and even >= max(
-        2, 0.8 * len(rows[:20])
-    )
+        return even >= 0.6 * len(rows)
+    typed_by_hand = layout.delimiter + " " in "".join(lines[: layout.skip])
+    return not typed_by_hand and even >= max(2, 0.8 * len(rows))
 
 
 class CsvReader:
@@ -63,20 +60,19 @@ class CsvReader:
         if self._layout is None:
             top = text[: text.find("\n", _HEAD) + 1 or None]
             check_size(top, self._reading.delimiter or (",;\t|" if self._documents else ",;\t| "))
-            head = _lines(top, 50 * HEAD_ROWS)
+            head = _lines(top, HEAD_ROWS * _LINES_A_ROW)
             self._layout = find_layout(head, self._reading, documents=self._documents, final=then == "end")
             if self._layout is None:
                 return self._wait(text, head, then)
             text = text[sum(map(len, head[: self._layout.skip])) :]
         layout = self._layout
         check_size(text, layout.delimiter + "\n", lines_are_rows=True)
-        # Semicolons are there to leave the comma free, so 1.234 may well be a thousand.
-        notation = self._reading.notation(
-            None if layout.delimiter == ";" or _has_commas(text, layout) else "point"
-        )
         if (array := self._plain(text, layout)) is not None:
             return Table(array, layout.names, notation=self._reading.notation(), warnings=layout.warnings)
         rows = _fit(self._split(text, layout.delimiter, then), layout)
+        # Semicolons are there to leave the comma free, so among them 1.234 may well be a thousand.
+        open_question = layout.delimiter == ";" or _has_commas(text, layout)
+        notation = self._reading.notation(None if open_question else "point")
         refused = {}
         if layout.names is None:  # No header travels with these rows to say how long they should be.
             refused = {at: Reason.WRONG_LENGTH for at, row in enumerate(rows) if len(row) != layout.width}
@@ -90,27 +86,14 @@ class CsvReader:
             self._held = text + self._held
             check_held(self._held, "The text above the first row of data", "Set header or delimiter.")
         elif text.strip():
-            hint = (
-                " If it has several lines, send it with curl's --data-binary: -d joins them."
-                if len(head) == 1
-                else ""
-            )
+            hint = f" {JOINED}" if len(head) == 1 else ""
             raise InvalidInput(f"The input has no rows of data below {quote(text.strip())}.{hint}")
         return Table([])
 
     def _plain(self, text: str, layout: Layout) -> Floats | None:
         """The quick way, for nothing but numbers with decimal points."""
-        if (
-            self._documents
-            or self._reading.decimal == "comma"
-            or layout.delimiter not in ",\t" + NO_DELIMITER
-        ):
-            return None
-        if (
-            not text.strip()
-            or _NOT_PLAIN.search(text, 0, 4096)
-            or text.encode().translate(None, b"-+0123456789.eE,\t\n")
-        ):
+        points = self._reading.decimal != "comma" and layout.delimiter in (",", "\t", NO_DELIMITER)
+        if self._documents or not points or not _PLAIN.fullmatch(text):
             return None
         with suppress(ValueError):
             array = np.loadtxt(io.StringIO(text), delimiter=layout.delimiter, ndmin=2)
@@ -128,11 +111,8 @@ class CsvReader:
                 rows.append(next(reader))
             except csv.Error as error:
                 broken = lines[done : reader.line_num]
-                if (
-                    then != "end"
-                    and "end of data" in str(error)
-                    and sum(map(len, broken)) < 2 * MAX_DOCUMENT_LENGTH
-                ):
+                unfinished = then != "end" and "end of data" in str(error)
+                if unfinished and sum(map(len, broken)) < 2 * MAX_DOCUMENT_LENGTH:
                     self._held = "".join(broken) + self._held
                     break
                 rows += [next(split([line.rstrip("\n")], delimiter)) for line in broken]
@@ -168,11 +148,9 @@ def _fit(rows: list[list[str]], layout: Layout) -> list[list[str]]:
 def _summaries(rows: list[list[str]]) -> list[int]:
     """The last rows, if they are labelled as totals or means in a way that the data are not."""
     found = []
-    for at in reversed(range(max(0, len(rows) - _FOOTER), len(rows))):
-        column = next((c for c, entry in enumerate(rows[at]) if _SUMMARY.fullmatch(entry.strip())), None)
-        if column is not None and not any(
-            row[column : column + 1] == [rows[at][column]] for row in rows[:at]
-        ):
+    for at in reversed(range(max(2, len(rows) - _FOOTER), len(rows))):
+        label = next((entry for entry in rows[at] if _SUMMARY.fullmatch(entry.strip())), None)
+        if label and not any(label in row for row in rows[:at]):
             found.append(at)
         elif any(map(is_value, rows[at])):
             break

@@ -13,22 +13,13 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from momentmix.errors import InvalidInput
 from momentmix.formats.reading import AUTOMATIC, DOCUMENTS, ROUTES, Reading
+from momentmix.kinds.intake.names import TEXT_FIELDS
 from momentmix.kinds.intake.timestamps import from_entries, zone
 from momentmix.kinds.table import Notation, Reason, Table, quote
 
-_WRAPPERS = (
-    "metrics",
-    "data",
-    "rows",
-    "records",
-    "items",
-    "results",
-    "readings",
-)  # Other programs' keys for rows.
 _FIELDS = ("weights", "columns", "times")
-_VECTOR = (
-    4  # An object of lists up to this long is one row of vectors, such as x, y, z. Longer lists are columns.
-)
+_WRAPPERS = ("metrics", "data", "rows", "records", "items", "results", "readings")  # Other programs' keys.
+_VECTOR = 4  # In an object of lists, those up to this long are vectors, and longer ones are columns.
 
 
 class _Source(BaseModel):
@@ -51,10 +42,17 @@ def rows_key(body: dict[str, Any], route: str) -> str | None:
             raise InvalidInput(f'The body holds "{other}", but this stream takes "{route}".')
     if body.keys() <= {route, *_FIELDS} and route in body:
         raise InvalidInput(f'"{route}" must be a list of rows.')
+    if route == DOCUMENTS and not body.keys().isdisjoint(TEXT_FIELDS):
+        return None
     for key in _WRAPPERS:
         if isinstance(rows := body.get(key), list) and rows and isinstance(rows[0], dict | list):
             return key
     return None
+
+
+def is_encoded(body: Any) -> bool:
+    """Whether a value holds rows that have been read once already."""
+    return isinstance(body, dict) and isinstance(body.get("source"), dict) and "notation" in body["source"]
 
 
 def unwrap(body: dict[str, Any], key: str, route: str, reading: Reading) -> Table:
@@ -71,53 +69,48 @@ def unwrap(body: dict[str, Any], key: str, route: str, reading: Reading) -> Tabl
         None if times is None else from_entries(times, reading.notation()),
         reading.notation(),
     )
-    if key != route:
-        return table
-    known = {key, *_FIELDS}
-    if isinstance(body.get("source"), dict) and "notation" in body["source"]:
+    if is_encoded(body):
         return _with_source(table, body["source"], reading)
-    unread = (f"The body's field {quote(name)} was not read." for name in body if name not in known)
+    unread = (f"The body's field {quote(name)} was not read." for name in body if name not in (key, *_FIELDS))
     return replace(table, warnings=tuple(islice(unread, 5)))
 
 
 def by_column(body: dict[str, Any], reading: Reading) -> Table | None:
     """The table in an object of columns: {"a": [...]}, or {"a": {"0": ...}} as pandas writes it."""
-    first = next(iter(body.values()), None)
-    if not isinstance(first, list | dict) or any(
-        type(c) is not type(first) or len(c) != len(first) for c in body.values()
-    ):
-        return None
-    if isinstance(first, dict):
-        if (
-            not first
-            or not all(key[:1].isdigit() for key in first)
-            or any(c.keys() != first.keys() for c in body.values())
-        ):
+    columns = list(body.values())
+    first = columns[0] if columns else None
+    if isinstance(first, dict) and first and all(label[:1].isdigit() for label in first):
+        if not all(isinstance(column, dict) and column.keys() == first.keys() for column in columns):
             return None
-        columns = [[column[key] for key in first] for column in body.values()]
-    elif len(first) > _VECTOR:
-        columns = list(body.values())
+        rows = [[column[label] for column in columns] for label in first]
+    elif isinstance(first, list) and len(first) > _VECTOR:
+        if not all(isinstance(column, list) and len(column) == len(first) for column in columns):
+            return None
+        rows = [list(row) for row in zip(*columns, strict=True)]
     else:
         return None
-    return Table([list(row) for row in zip(*columns, strict=True)], tuple(body), notation=reading.notation())
+    return Table(rows, tuple(body), notation=reading.notation())
 
 
 def encode(table: Table, route: str) -> tuple[bytes, str]:
     """A request body, and its content type, that `parse` reads as this table with no options."""
     rows = table.rows
-    bare = table.notation in (Notation(), AUTOMATIC.notation()) and not (
-        table.tags or table.refused or table.warnings
+    numeric = isinstance(rows, np.ndarray) and rows.dtype.kind in "fiu"
+    bare = not (table.tags or table.refused or table.warnings) and (
+        table.notation == Notation() or (numeric and table.notation == AUTOMATIC.notation())
     )
     fields = dict(zip(_FIELDS, (table.weights, table.names, table.times), strict=True))
     body: dict[str, Any] = {route: rows} | {key: value for key, value in fields.items() if value is not None}
-    numeric = isinstance(rows, np.ndarray) and rows.dtype.kind in "fiu"
     if numeric and bare and len(body) == 1:
         np.save(file := io.BytesIO(), rows)
         return file.getvalue(), "application/x-npy"
     if not bare:
         refused = {str(at): reason.value for at, reason in table.refused.items()}
+        usual = Notation._field_defaults
         body["source"] = {
-            "notation": table.notation._asdict(),
+            "notation": {
+                key: value for key, value in table.notation._asdict().items() if value != usual[key]
+            },
             "tags": sorted(table.tags),
             "refused": refused,
             "warnings": table.warnings,
@@ -152,11 +145,10 @@ def _with_source(table: Table, raw: dict[str, Any], reading: Reading) -> Table:
     except ValidationError:
         raise InvalidInput('"source" is not as `momentmix send` writes it. Leave it out.') from None
     zone(source.notation.timezone)
+    timestamps = reading.timestamps and source.notation.timestamps is not False
     return replace(
         table,
-        notation=source.notation._replace(
-            timestamps=source.notation.timestamps is not False and reading.timestamps
-        ),
+        notation=source.notation._replace(timestamps=timestamps),
         tags=source.tags,
         refused={at: why for at, why in source.refused.items() if 0 <= at < len(table)},
         warnings=source.warnings,

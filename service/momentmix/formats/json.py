@@ -56,7 +56,7 @@ class JsonReader:
                 run = []
             if not isinstance(value, Items) or value.opens:
                 self._pack = None
-            parts.append(self._divert(part))
+            parts.append(part if envelope.is_encoded(value) else self._divert(part))
             if len(parts) > _MOST_PARTS:
                 raise TooLarge(f"A batch has at most {_MOST_PARTS:,} lists of rows. Send it in parts.")
         return [*parts, self._divert(self._table(run))] if run else parts

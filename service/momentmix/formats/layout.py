@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from typing import TYPE_CHECKING
 
 from momentmix.errors import InvalidInput
@@ -21,8 +21,11 @@ if TYPE_CHECKING:
 
 HEAD_ROWS = 120  # Enough that the data outvote the longest of loggers' preambles.
 HEAD_ENTRIES = 20_000  # Of a wide table, fewer rows tell as much.
+JOINED = "If it had several lines, send it with curl's --data-binary, since -d joins them."
+_LONG_ROW = 24  # Values. A sensor's row rarely has more, and a file rarely fewer.
 NO_DELIMITER = "\x1f"
-_DELIMITERS = "\t;|, "  # In order of preference: the earlier are rarer inside a field.
+_MARKS = "\t;|,"  # Delimiters in order of preference: the earlier are rarer inside a field.
+_TWO_OR_ONE = re.compile(r"-?\d+[, ]\d+$")
 
 csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))  # The default refuses a long document.
 
@@ -56,6 +59,9 @@ def find_layout(lines: list[str], reading: Reading, *, documents: bool, final: b
         return None
     rows = [row for _, row in head]
     width = _usual_width(rows, delimiter)
+    doubt = None
+    if reading.header is None and not documents and len(lines) == 1 and not lines[0].endswith("\n"):
+        doubt = _check_not_joined(rows[0])
     check_width(width)
     if documents:
         header = None if reading.header is False else document_header(rows, width)
@@ -69,8 +75,22 @@ def find_layout(lines: list[str], reading: Reading, *, documents: bool, final: b
     data = rows[found.data :]
     columns, width = _columns(None if found.names is None else rows[found.names], data, delimiter)
     filled = Counter(len(trimmed(row)) for row in data).most_common(1)[0][0]
-    warnings = () if found.doubt is None else (found.doubt,)
+    if delimiter == NO_DELIMITER and not documents and any(map(_TWO_OR_ONE.match, lines)):
+        doubt = "Below one name, each line was read as one number. If it is several, set delimiter."
+    warnings = tuple(filter(None, (doubt, found.doubt)))
     return Layout(delimiter, columns, width, min(filled, width), hinted + head[found.data][0], warnings)
+
+
+def _check_not_joined(row: list[str]) -> str | None:
+    """Refuse a lone line that is plainly a file without its line ends, and doubt one that may be."""
+    words = list(takewhile(lambda entry: entry and not is_value(entry), row))
+    glued = len(words) > 1 and words[-1][-1].isdigit()  # The last name, and then the first value.
+    if not glued and len(row) <= _LONG_ROW:
+        return None
+    doubt = f"The input is one long line. {JOINED} If it is one row, set header to false."
+    if glued or any(not is_value(entry) and not is_blank(entry) for entry in row):
+        raise InvalidInput(doubt)
+    return doubt
 
 
 def _head(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -97,7 +117,7 @@ def _delimiter(lines: list[str], documents: bool) -> str:
     if _is_one_column(texts, documents):
         return NO_DELIMITER
     scores = {NO_DELIMITER: 0.6}
-    for delimiter in _DELIMITERS[:-1] if documents else _DELIMITERS:
+    for delimiter in _MARKS if documents else _MARKS + " ":
         if not any(delimiter in text for text in texts):
             continue
         rows = [row for _, row in _head(lines, delimiter)]
@@ -115,19 +135,16 @@ def _is_one_column(texts: list[str], documents: bool) -> bool:
     if documents:
         return bool(texts) and names.loose(texts[0].strip('"')) in names.TEXT_FIELDS
     start = next((at for at, text in enumerate(texts) if is_number(text.strip('"'))), 0)
-    if not start or any(mark in re.sub(r'"[^"]*"', "", texts[start - 1]) for mark in _DELIMITERS[:-1]):
+    if not start or any(mark in re.sub(r'"[^"]*"', "", texts[start - 1]) for mark in _MARKS):
         return False
-    return sum(is_number(text.strip('"')) or is_blank(text) for text in texts[start:]) >= 0.9 * len(
-        texts[start:]
-    )
+    below = texts[start:]
+    return sum(is_number(text.strip('"')) or is_blank(text) for text in below) >= 0.9 * len(below)
 
 
 def _is_one_field(entry: str) -> bool:
     if is_value(entry):
         return True
-    return (
-        not any(mark in entry for mark in _DELIMITERS[:-1]) and sum(map(is_number, entry[:200].split())) < 2
-    )
+    return not any(mark in entry for mark in _MARKS) and sum(map(is_number, entry[:200].split())) < 2
 
 
 def _columns(
@@ -139,9 +156,7 @@ def _columns(
     width = max(len(trimmed(row)) for row in data if len(row) == usual)
     if header is None:
         return None, width
-    if (
-        header[0] == "#" and delimiter == " " and len(header) == width + 1
-    ):  # numpy.savetxt marks it as a comment.
+    if header[0] == "#" and delimiter == " " and len(header) == width + 1:  # As numpy.savetxt writes it.
         header = header[1:]
     header = [re.sub(r"^#\s+", "", header[0]), *header[1:]]
     if width == len(header) + 1 and _has_row_names(data):

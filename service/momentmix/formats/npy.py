@@ -3,6 +3,7 @@
 import io
 import math
 import tempfile
+import threading
 import tokenize
 import warnings
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ from momentmix.kinds.table import Table
 
 MAGIC = b"\x93NUMPY"
 MAX_HEADER = 1 << 16  # Bytes: room for the names of a thousand fields.
+_PARSING = threading.Lock()  # catch_warnings is not safe between threads.
 _BLOCK = 1 << 22  # Bytes in a table of a file.
 
 
@@ -67,7 +69,7 @@ def read_body(body: bytes, reading: Reading) -> Table:
     return header.table(body, header.length, reading)
 
 
-def read_pieces(pieces: Iterator[bytes], reading: Reading) -> Iterator[Table]:
+def read_file(pieces: Iterator[bytes], reading: Reading) -> Iterator[Table]:
     head = b""
     while len(head) < MAX_HEADER and (piece := next(pieces, None)) is not None:
         head += piece
@@ -117,7 +119,7 @@ def _parse_header(header: bytes) -> _Header:
     try:
         version = npy_format.read_magic(file)
         read = {(1, 0): npy_format.read_array_header_1_0, (2, 0): npy_format.read_array_header_2_0}
-        with warnings.catch_warnings(action="ignore"):
+        with _PARSING, warnings.catch_warnings(action="ignore"):
             shape, by_column, dtype = read[min(version, (2, 0))](file, max_header_size=MAX_HEADER)
         if version == (3, 0) and dtype.names:  # Version 3 is version 2 with names in UTF-8.
             dtype.names = tuple(name.encode("latin-1").decode() for name in dtype.names)

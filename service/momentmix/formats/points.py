@@ -70,21 +70,13 @@ class Points:
 
     def drain(self, *, hold_last: bool) -> Table:
         """The rows so far. With `hold_last`, the last stays, because more of its readings may follow."""
-        table = Table(
-            self._rows,
-            None,
-            None,
-            np.array(self._times),
-            self._notation,
-            frozenset(self._tags),
-            self._refused,
-        )
-        last = self._rows[-1] if hold_last and self._rows else None
-        source = next((key for key, rows in reversed(self._open.items()) if rows[-1] is last), None)
-        tags = self._tags
+        rows, times, tags = self._rows, self._times, self._tags
+        table = Table(rows, None, None, np.array(times), self._notation, frozenset(tags), self._refused)
+        last = rows[-1] if hold_last and rows else None
+        source = None if last is None else next(key for key, own in self._open.items() if own[-1] is last)
         self._clear()
-        if last is None or source is None or table.times is None:
+        if last is None:
             return table
-        self._rows, self._times, self._open, self._tags = [last], [table.times[-1]], {source: [last]}, tags
+        self._rows, self._times, self._open, self._tags = [last], times[-1:], {source: [last]}, tags
         self._repeats = {(source, name): 0 for name in last}
         return table[:-1]

@@ -11,8 +11,9 @@ from momentmix.kinds.table import DateOrder, Mark, Notation, Precision, Table, q
 from momentmix.limits import MAX_ROWS, MAX_VALUES
 
 MAX_BYTES = 64 << 20  # Of a body once inflated, by default, and of what a file's reader holds at a time.
+SAMPLES = "samples"
 DOCUMENTS = "documents"  # The route whose rows are text.
-ROUTES = ("samples", DOCUMENTS, "counts")
+ROUTES = (SAMPLES, DOCUMENTS, "counts")
 
 Format = Literal["json", "jsonl", "senml", "csv", "influx", "form", "npy", "text", "lines", "html"]
 Then = Literal["more", "pause", "end"]

@@ -45,7 +45,7 @@ class Notation(NamedTuple):
     timezone: str | None = None
     precision: Precision | None = None
     timestamps: bool | None = None
-    """Whether to read the rows' own times. With None they are read only by a server that gets the table."""
+    """Whether rows keep their own times. With None, only a server reads them from a column."""
 
 
 @dataclass(frozen=True)

@@ -106,3 +106,9 @@ def test_time_column_outranks_detection_and_the_format():
     assert take(f"m at={MOMENT},v=1 1600000000", time_column="at").times.tolist() == [MOMENT]
     assert take(f"[[{MOMENT}, 1]]", time_column="x1").times.tolist() == [MOMENT]
     assert "no dates in 'when'" in take("v\n1", time_column="when").warnings[0]
+
+
+def test_a_nameless_clock_is_kept_and_pointed_out():
+    intake = take("1700000000,1\n1700000060,2")
+    assert intake.columns == ("x1", "x2")
+    assert "'x1' rises like a clock" in intake.warnings[0]

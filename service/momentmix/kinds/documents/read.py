@@ -22,26 +22,17 @@ def read(table: Table, settings: DocumentsSettings, columns: tuple[str, ...] | N
     sieve = Sieve(table)
     documents = table.rows.tolist() if isinstance(table.rows, np.ndarray) else table.rows
     sheet = None
-    if table.names is not None or any(isinstance(row, dict) for row in documents):
-        items = (
-            table
-            if table.names is not None
-            else replace(table, rows=[r if isinstance(r, dict) else {} for r in documents])
-        )
-        sheet = Sheet(items, spread_lists=False)
+    if table.names is not None:
+        sheet = Sheet(table)
         sieve.skip(sheet.misfits, Reason.WRONG_LENGTH, f"it does not have {len(sheet.names)} fields")
-        texts = _texts(sheet, settings, sieve)
-        if table.names is None:
-            texts = [
-                text if isinstance(row, dict) else row for text, row in zip(texts, documents, strict=True)
-            ]
-        documents = texts
-        try:
-            sieve.take_times(sheet, settings.time_column, by_name_only=True)
-        except AmbiguousDates as error:
-            if settings.time_column:
-                raise
-            sieve.warnings.append(f"The documents take their time of arrival. {error}")
+        documents = _texts(sheet, settings, sieve)
+    elif any(isinstance(row, dict) for row in documents):
+        items = [row if isinstance(row, dict) else {} for row in documents]
+        sheet = Sheet(replace(table, rows=items), spread_lists=False)
+        pairs = zip(documents, _texts(sheet, settings, sieve), strict=True)
+        documents = [text if isinstance(row, dict) else row for row, text in pairs]
+    if sheet is not None:
+        _take_times(sheet, settings, sieve)
     weights = sieve.take_weights(sheet, settings.weight_column)[0]
     _skip_unusable(documents, sieve, sheet, settings)
     kept = sieve.kept
@@ -52,11 +43,20 @@ def read(table: Table, settings: DocumentsSettings, columns: tuple[str, ...] | N
     return sieve.intake(batch)
 
 
+def _take_times(sheet: Sheet, settings: DocumentsSettings, sieve: Sieve) -> None:
+    """A crawler copies dates from any page, so an unclear one costs no document unless it was asked for."""
+    try:
+        sieve.take_times(sheet, settings.time_column, by_name_only=True)
+    except AmbiguousDates as error:
+        if settings.time_column:
+            raise
+        sieve.warnings.append(f"The documents take their time of arrival. {error}")
+
+
 def _texts(sheet: Sheet, settings: DocumentsSettings, sieve: Sieve) -> list[Any]:
     """Each item's text fields, joined."""
-    found = [
-        at for at in names.find(settings.text_fields or names.TEXT_FIELDS, sheet.names) if at is not None
-    ]
+    wanted = settings.text_fields or names.TEXT_FIELDS
+    found = [at for at in names.find(wanted, sheet.names) if at is not None]
     sieve.ignored |= {name: "not a text field" for at, name in enumerate(sheet.names) if at not in found}
     if not found:
         return [None] * len(sheet)

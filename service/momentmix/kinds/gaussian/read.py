@@ -7,6 +7,8 @@ from momentmix.errors import InvalidInput, TooLarge
 from momentmix.kinds.gaussian.settings import GaussianSettings
 from momentmix.kinds.intake import names
 from momentmix.kinds.intake.measurements import Measurements
+from momentmix.kinds.intake.sheet import GLANCE
+from momentmix.kinds.intake.timing import holds_epochs
 from momentmix.kinds.rows import Rows
 from momentmix.kinds.table import Intake, Reason, Table, listing, quote
 from momentmix.limits import MAX_COLUMNS
@@ -28,7 +30,7 @@ def read(table: Table, settings: GaussianSettings, columns: tuple[str, ...] | No
     used = known or tuple(source.sheet.names[at] for at in positions)
     values = sieve.keep(source.values(positions))
     if columns is None and len(values):
-        sieve.warnings += _sentinel_warnings(values, used)
+        sieve.warnings += _sentinel_warnings(values, used) + ([] if known else _clock_warnings(values, used))
     return sieve.intake(Rows(values, sieve.keep(source.weights)), used)
 
 
@@ -59,4 +61,16 @@ def _sentinel_warnings(values: Floats, columns: tuple[str, ...]) -> list[str]:
         f"{value:g} repeats in {listing(found, 3)}, and is taken as a reading. If it stands for none, "
         "create the stream with it in missing_values."
         for value, found in suspects.items()
+    ]
+
+
+def _clock_warnings(values: Floats, columns: tuple[str, ...]) -> list[str]:
+    """A warning for a column that looks like times since the epoch, though its name does not say so."""
+    top = values[:GLANCE]
+    rising = np.flatnonzero((np.diff(top, axis=0) >= 0).all(axis=0) & (top[-1] > top[0]))
+    return [
+        f"{quote(columns[at])} rises like a clock, and is taken as a measurement. If it is the time, "
+        "create the stream with it as time_column."
+        for at in rising[:3]
+        if holds_epochs(top[:, at])
     ]

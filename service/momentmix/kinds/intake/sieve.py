@@ -33,7 +33,7 @@ class Sieve:
         self.usable = np.ones(len(table), bool)
         self.ignored: dict[str, str] = {}
         self.warnings = list(table.warnings)
-        self.times = table.times if table.notation.timestamps else None
+        self.times = None if table.notation.timestamps is False else table.times
         self._skipped: dict[str, Skip] = {}
         for reason in dict.fromkeys(table.refused.values()):
             rows = sorted(at for at, why in table.refused.items() if why == reason)

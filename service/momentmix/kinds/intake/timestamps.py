@@ -142,9 +142,7 @@ def _from_value(entry: Any, local: tzinfo) -> float:
 def _localise(wall: float, local: tzinfo) -> float:
     """The time at which the clocks of a zone show `wall` seconds since 1970."""
     try:
-        offset = local.utcoffset(
-            None if isinstance(local, timezone) else datetime(1970, 1, 1) + timedelta(0, wall)
-        )
+        offset = local.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=wall))
     except (ValueError, OverflowError):
         return math.nan
     return wall - (offset.total_seconds() if offset else 0)
@@ -195,9 +193,8 @@ def _from_stamps(
     wall = walls[order or "dmy"]
     if local is UTC and not any(stamp["zone"] for stamp in stamps):
         return wall, order
-    return np.array(
-        [_localise(w, _own_zone(s["zone"]) or local) for w, s in zip(wall, stamps, strict=True)]
-    ), order
+    zones = (_own_zone(stamp["zone"]) or local for stamp in stamps)
+    return np.array(list(map(_localise, wall.tolist(), zones))), order
 
 
 @lru_cache(maxsize=256)
@@ -220,9 +217,9 @@ def _likely_order(walls: dict[DateOrder, Floats], stamps: list[re.Match[str]]) -
     if len(rivals) > 1 and "ymd" in rivals and "ymd" not in live and gap["ymd"] >= max(gap.values()):
         del rivals["ymd"]  # A two-digit year rarely comes first.
     first, *others = rivals
-    differs = np.any([np.nan_to_num(rivals[o]) != np.nan_to_num(rivals[first]) for o in others], axis=0)
     if not others:
         return first
+    differs = np.any([np.nan_to_num(rivals[o]) != np.nan_to_num(rivals[first]) for o in others], axis=0)
     if not differs.any():
         return None if "dmy" in rivals else first
     for likely in ([order for order in rivals if gap[order] < DAY], live):

@@ -1,0 +1,51 @@
+"""Whether a file holds samples or documents, for when nobody has said."""
+
+import re
+from contextlib import suppress
+
+from momentmix.errors import InvalidInput
+from momentmix.formats import choice, npy
+from momentmix.formats.compression import Inflater, is_compressed
+from momentmix.formats.decoding import Decoder
+from momentmix.formats.pieces import PIECE
+from momentmix.formats.reading import AUTOMATIC, DOCUMENTS, SAMPLES, Reading
+from momentmix.kinds.intake import names
+from momentmix.kinds.intake.numerals import is_text
+from momentmix.kinds.intake.sheet import GLANCE, Sheet
+from momentmix.kinds.table import Table
+
+_TEXT_KEY = re.compile(rf'"(?:{"|".join((DOCUMENTS, *names.TEXT_FIELDS))})"\s*:\s*["\[]', re.IGNORECASE)
+_WORDS_A_FIELD = 4  # A row with more than this on average is prose, and not readings with their labels.
+
+
+def guess_route(head: bytes, name: str = "", reading: Reading = AUTOMATIC) -> str:
+    """The route that suits a file, going by its name and its first bytes."""
+    if is_compressed(head):
+        head = next(filter(None, Inflater().feed(head, PIECE)), b"")
+    if reading.format == "npy" or head.startswith(npy.MAGIC):
+        return SAMPLES
+    text, hint = choice.unfence(Decoder(reading.encoding).feed(head, final=False)), choice.from_name(name)
+    found = reading.format or choice.sniff(text, SAMPLES, hint)
+    if found in ("text", "lines", "html"):
+        return DOCUMENTS
+    with suppress(InvalidInput):
+        table = choice.reader(found, SAMPLES, reading).feed(text + "\n", "pause")
+        if len(table):
+            return DOCUMENTS if _holds_documents(table) else SAMPLES
+    # No whole row of samples: prose, or JSON that is long or holds documents.
+    prose = found == "csv" and hint is None and text.strip()
+    return DOCUMENTS if prose or _TEXT_KEY.search(text) else SAMPLES
+
+
+def _holds_documents(table: Table) -> bool:
+    """Whether a table has text in a usual field, nothing but text, or mostly words."""
+    if not isinstance(table.rows, list) or table.tags:
+        return False
+    sheet = Sheet(table[:GLANCE], spread_lists=False)
+    firsts = {at: entry for at in range(len(sheet.names)) if (entry := sheet.first(at)) is not None}
+    usual = (firsts.get(at) for at in names.find(names.TEXT_FIELDS, sheet.names) if at is not None)
+    if any(isinstance(entry, str | list) and is_text(entry) for entry in usual):
+        return True
+    texts = [entry for entry in firsts.values() if isinstance(entry, str) and is_text(entry)]
+    words = sum(len(text.split()) for text in texts)
+    return bool(texts) and (len(texts) == len(firsts) or words > _WORDS_A_FIELD * len(firsts))
