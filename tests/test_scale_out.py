@@ -1,11 +1,12 @@
 """Several API processes and workers on one store, which is a cluster of three nodes."""
 
+import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from feeds import Feed, Writers, mixed
-from harness import Service, cluster, eventually, unique
+from harness import Redis, Service, cluster, eventually, free_port, unique
 from momentmix.store.keys import NAMES, keys
 
 
@@ -21,7 +22,7 @@ def replicas(tmp_path_factory, nodes):
     folder = tmp_path_factory.mktemp("replicas")
     with (
         Service(folder, redis_url=nodes[0].url, workers=2, fold_workers=2) as first,
-        Service(folder, redis_url=nodes[1].url) as second,
+        Service(folder, redis_url=nodes[1].url, store_timeout=3) as second,
     ):
         assert (len(first.pids("api")), len(first.pids("worker"))) == (2, 2)
         yield first, second
@@ -53,10 +54,15 @@ def test_replicas_give_the_same_numbers_and_ids(replicas):
         assert first == second
 
 
+def locate(nodes, key):
+    slot = nodes[0].call("CLUSTER", "KEYSLOT", key)
+    [owner] = [node for node in nodes if node.call("CLUSTER", "COUNTKEYSINSLOT", slot)]
+    return slot, owner
+
+
 def migrate(nodes, key, midway):
     """Move a key's slot to the next node, as a resharding does, but one key at a time."""
-    slot = nodes[0].call("CLUSTER", "KEYSLOT", key)
-    [source] = [node for node in nodes if node.call("CLUSTER", "COUNTKEYSINSLOT", slot)]
+    slot, source = locate(nodes, key)
     target = nodes[(nodes.index(source) + 1) % len(nodes)]
     source_id, target_id = (node.call("CLUSTER", "MYID") for node in (source, target))
     target.call("CLUSTER", "SETSLOT", slot, "IMPORTING", source_id)
@@ -94,3 +100,20 @@ def test_readiness_needs_every_node(replicas, nodes):
     finally:
         nodes[2].start()
     eventually(replicas[0].is_ready)
+
+
+def test_writes_resume_when_a_replica_takes_over_from_a_silent_node(replicas, nodes, tmp_path):
+    feed = Feed(replicas[1].http, unique()).send([1, 2])
+    _, primary = locate(nodes, keys(feed.name).state)
+    primary.call("CONFIG", "SET", "repl-diskless-sync-delay", 0)
+    with Redis(tmp_path, "--cluster-enabled", "yes", "--cluster-port", str(bus := free_port())) as successor:
+        primary_id = primary.call("CLUSTER", "MYID")
+        for node in nodes:
+            node.call("CLUSTER", "MEET", "127.0.0.1", successor.port, bus)
+        eventually(lambda: primary_id in successor.call("CLUSTER", "NODES"))
+        successor.call("CLUSTER", "REPLICATE", primary_id)
+        eventually(lambda: successor.call("INFO")["master_link_status"] == "up")
+        primary.process.send_signal(signal.SIGSTOP)
+        successor.call("CLUSTER", "FAILOVER", "TAKEOVER")
+        eventually(lambda: feed.post([3], key="key").is_success)
+        assert feed.get()["count"] == 3

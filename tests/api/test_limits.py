@@ -95,6 +95,14 @@ def test_input_past_a_limit_is_refused_under_a_memory_cap(capped, limit):
     assert capped.http.get("/v1/streams/refused").status_code == 404
 
 
+@pytest.mark.parametrize(("count", "status"), [(1_000_000, 422), (20_000_000, 413)])
+def test_settings_and_moments_with_too_many_values_are_refused(capped, count, status):
+    values = b"[%s[]]" % (b"[]," * (count // 2))
+    settings = capped.http.put("/v1/streams/refused", content=b'{"kind": "gaussian", "columns": %s}' % values)
+    moments = capped.http.post("/v1/solve", content=b'{"k": 1, "moments": %s}' % values)
+    assert (settings.status_code, moments.status_code) == (status, status)
+
+
 def test_the_number_of_streams_is_limited(capped):
     Feed(capped.http, "second").send([1])
     refused = Feed(capped.http, "third").post([1])

@@ -62,7 +62,7 @@ def test_a_backfilled_log_shows_its_working_days_despite_wild_timestamps(feed):
     feed.send(rows("gaussian", working.astype(int)), times=times.tolist())
     history, mixture = feed.get("history", k=2), feed.get("mixture", k=2)
     assert history["ids"] == [component["id"] for component in mixture["components"]]
-    assert len(history["buckets"]) == 160
+    assert len(history["buckets"]) == feed.get()["settings"]["max_buckets"]
     busy = [regime(component) for component in mixture["components"]].index(1)
     for bucket in history["buckets"][1:-1]:
         inside = (times >= epoch(bucket["since"])) & (times < epoch(bucket["until"]))

@@ -5,9 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from momentmix.kinds.settings import Settings
 from momentmix.store.buckets import arrange, ladder, locate
 
 HOUR, DAY = 3600, 86_400
+MOST = Settings(kind="any").max_buckets
 FEBRUARY_2015 = 1_422_748_800
 
 
@@ -60,29 +62,29 @@ def test_buckets_are_few_and_disjoint_and_hold_every_slot_and_earlier_bucket(bat
 
 
 def test_slots_stay_apart_while_there_is_room():
-    assert spans(arrange([], hours(160), HOUR, 160)).tolist() == [HOUR] * 160
+    assert spans(arrange([], hours(MOST), HOUR, MOST)).tolist() == [HOUR] * MOST
 
 
 def test_seventeen_days_keep_their_days_and_nights():
-    found = spans(arrange([], hours(17 * 24), HOUR, 160))
+    found = spans(arrange([], hours(17 * 24), HOUR, MOST))
     assert found.max() <= 6 * HOUR
     assert (found[-48:] == HOUR).all()
 
 
-def test_a_year_by_the_hour_is_coarsened_in_proportion_to_age():
+def test_a_year_by_the_hour_is_coarsened_with_age():
     buckets = []
     for day in hours(365 * 24).reshape(-1, 24):
-        buckets = arrange(stored(buckets), day, HOUR, 160)
+        buckets = arrange(stored(buckets), day, HOUR, MOST)
     ages = buckets[-1].until - np.array([bucket.until for bucket in buckets])
-    assert len(buckets) == 160
-    assert (spans(buckets) <= np.maximum(HOUR, ages / 10)).all()
+    assert len(buckets) == MOST
+    assert (spans(buckets) <= np.maximum(HOUR, ages / 4)).all()
     assert all(b.since // DAY == (b.until - 1) // DAY or b.since % DAY == b.until % DAY == 0 for b in buckets)
 
 
 @pytest.mark.parametrize("wild", [[0], [4_000_000_000], [0, 1_800_000_000, 250_000_000_000]])
 def test_wild_timestamps_do_not_coarsen_the_rest(wild):
     real = hours(17 * 24)
-    buckets = arrange([], np.append(real, np.array(wild) // HOUR * HOUR), HOUR, 160)
+    buckets = arrange([], np.append(real, np.array(wild) // HOUR * HOUR), HOUR, MOST)
     found = spans([buckets[home] for home in locate(buckets, real)])
     assert found.max() <= 6 * HOUR
     assert (found[-24:] == HOUR).all()

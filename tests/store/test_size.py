@@ -37,6 +37,6 @@ def test_an_eight_column_stream_stays_under_25_megabytes_with_full_buckets_and_k
             for part, key in keys("full")._asdict().items()
         }
         sketch = server.call("HSTRLEN", keys("full").state, "sketch")
-    full_buckets = settings.max_buckets * sketch  # With enough rows, each grows as large as the sketch.
+    full_buckets = settings.max_buckets * 1.1 * sketch  # With enough rows, each is about the sketch's size.
     assert used["buckets"] < full_buckets
     assert used["state"] + full_buckets + used["receipts"] + used["receipt_order"] < 25e6

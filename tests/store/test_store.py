@@ -208,6 +208,15 @@ async def test_replaced_and_expired_buckets_leave_the_store(store, monkeypatch):
     assert (await store.folder.view(stream.name)).sketch.count == 7 * BLOCK
 
 
+async def test_large_sketches_get_fewer_buckets(store, monkeypatch):
+    monkeypatch.setattr("momentmix.store.fold.BUCKET_BYTES", 200_000)
+    stream = await create(store)
+    await store.log.append(stream, batch(6000, when=3600.0 * (np.arange(6000) // 300)))
+    view = await store.folder.view(stream.name, EVER)
+    assert sum(summary.count for summary in view.buckets.values()) == 6000
+    assert 100_000 < sum(bucket.size for bucket in view.buckets) <= 200_000
+
+
 async def test_a_stream_goes_to_one_worker_until_its_claim_ends(store, monkeypatch):
     name, now = harness.unique(), time.time()
     await store.schedule.add(now + 1000, later := harness.unique())

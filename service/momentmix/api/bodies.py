@@ -10,11 +10,14 @@ from starlette.requests import ClientDisconnect
 from momentmix.api.problems import explain
 from momentmix.api.services import services_of
 from momentmix.errors import InvalidInput, TooLarge, Unavailable
+from momentmix.limits import MAX_COLUMNS
 
 T = TypeVar("T")
 
 HELD_BODIES = 4  # A process holds at most this many of the largest bodies' worth of bytes.
 STALL_SECONDS = 60  # A sender that falls silent for this long gives its share back.
+MAX_JSON_VALUES = MAX_COLUMNS**2 + 50_000  # In settings or moments: the largest covariance, and the rest.
+MAX_FAULTS = 10_000  # Listing more would take longer than reading the body.
 ENCODINGS = ("identity", "gzip", "x-gzip", "deflate")
 
 
@@ -65,10 +68,20 @@ class Body:
 
 async def read_json(request: Request, shape: TypeAdapter[T], skip: int = 0) -> T:
     """Whatever the content type says, since `curl -d` calls JSON a form."""
-    async with Body(request) as data:
-        try:
-            return await services_of(request).parse(
-                shape.validate_json, data.removeprefix(b"\xef\xbb\xbf") or b"{}"
+
+    def validate(data: bytes) -> T:
+        if sum(map(data.count, b",[{")) > MAX_JSON_VALUES:
+            raise TooLarge(
+                f"This route takes at most {MAX_JSON_VALUES:,} values. Send rows to an ingest route."
             )
+        try:
+            return shape.validate_json(data.removeprefix(b"\xef\xbb\xbf") or b"{}")
         except ValidationError as error:
+            if error.error_count() > MAX_FAULTS:
+                raise InvalidInput(
+                    "A long list holds values of the wrong type. /docs gives the types."
+                ) from None
             raise InvalidInput(explain(error.errors(include_input=False), skip)) from None
+
+    async with Body(request) as data:
+        return await services_of(request).parse(validate, data)

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 from momentmix import formats
 from momentmix.api.bodies import ENCODINGS, Body
 from momentmix.api.history import History, history
-from momentmix.api.openapi import batch_body
+from momentmix.api.openapi import MIXTURE_EXAMPLE, batch_body
 from momentmix.api.recovery import MixtureQuery, Recovery, check_rows, recover
 from momentmix.api.schemas import StreamName, json_reply
 from momentmix.api.services import Provided
@@ -45,7 +45,11 @@ class Prediction(BaseModel):
     ids: list[int] = Field(description="The components of the mixture for the same query.", examples=[[0, 1]])
 
 
-@router.get("/mixture", response_model=_ANY_REPORT)
+@router.get(
+    "/mixture",
+    response_model=_ANY_REPORT,
+    responses={200: {"content": {"application/json": {"example": MIXTURE_EXAMPLE}}}},
+)
 async def get_mixture(
     services: Provided, name: StreamName, query: Annotated[MixtureQuery, Query()]
 ) -> Response:

@@ -27,6 +27,40 @@ _ROWS: dict[str, tuple[list[dict[str, Any]], dict[str, Any]]] = {
 }
 """What a row can be in the JSON body of each ingest route, and an example of the body."""
 
+MIXTURE_EXAMPLE = {
+    "kind": "gaussian",
+    "count": 20560,
+    "k": 2,
+    "method": "refined",
+    "estimator": "EM on cells",
+    "candidates": [],
+    "warnings": [],
+    "period": {"since": "2026-03-02T08:00:00Z", "until": "2026-03-02T15:00:00Z"},
+    "columns": ["temp"],
+    "covariance_type": "full",
+    "covered": 20560,
+    "set_aside": 0,
+    "fit": {"log_likelihood": -1.43, "misfit": 0.002, "moment_residual": 0.9},
+    "components": [
+        {
+            "id": 0,
+            "weight": 0.7,
+            "weight_se": 0.003,
+            "mean": [19.5],
+            "mean_se": [0.004],
+            "covariance": [[0.25]],
+        },
+        {
+            "id": 1,
+            "weight": 0.3,
+            "weight_se": 0.003,
+            "mean": [23.1],
+            "mean_se": [0.009],
+            "covariance": [[0.49]],
+        },
+    ],
+}
+
 
 def json_body(shape: TypeAdapter[Any], example: dict[str, Any]) -> dict[str, Any]:
     content = {"application/json": {"schema": shape.json_schema(ref_template=_REFERENCE), "example": example}}

@@ -42,7 +42,12 @@ Moment = Annotated[
     BeforeValidator(_restore_plus),
     AfterValidator(lambda at: at if at.tzinfo else at.replace(tzinfo=UTC)),
 ]
-_K_SCHEMA = {"anyOf": [{"type": "integer", "minimum": 1, "maximum": MAX_COMPONENTS}, {"enum": ["auto"]}]}
+_K_SCHEMA = {
+    "anyOf": [
+        {"type": "integer", "minimum": 1, "maximum": MAX_COMPONENTS},
+        {"type": "string", "enum": ["auto"]},
+    ]
+}
 
 
 class MixtureQuery(Query):
@@ -57,7 +62,7 @@ class MixtureQuery(Query):
         WithJsonSchema(_K_SCHEMA),
     ] = None
     words: Annotated[int, Field(ge=0, le=1_000_000)] | Literal["all"] = Field(
-        default=20, description="Words a topic."
+        default=20, description="How many words to give for each topic."
     )
     window: Duration | None = Field(
         default=None, description="Only the rows of this long up to now, or to `until`."

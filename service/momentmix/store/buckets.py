@@ -13,7 +13,7 @@ import numpy as np
 from momentmix.arrays import Floats, Ints
 
 ROUND_SPANS = (60, 3600, 86_400)
-AGEING = 0.85  # A bucket's length grows as this power of its age. At 1, a fortnight loses its nights.
+AGEING = 0.8  # A bucket's length grows as this power of its age. At 1, a fortnight loses its nights.
 ALL_TIME = 2**40  # Longer than the years 1 to 9999.
 
 

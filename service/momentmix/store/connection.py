@@ -64,8 +64,13 @@ class Connection:
         """Raise `Unavailable` unless every node would take a write."""
 
         async def probe(client: Any) -> None:
-            nodes = {"target_nodes": RedisCluster.PRIMARIES} if isinstance(client, RedisCluster) else {}
-            await client.execute_command("EVAL", _WRITABLE, 0, **nodes)
+            if not isinstance(client, RedisCluster):
+                await client.eval(_WRITABLE, 0)
+                return
+            for node in (await client.initialize()).get_primaries():
+                await client.execute_command("EVAL", _WRITABLE, 0, target_nodes=node)
+                if (await client.cluster_info(target_nodes=node))["cluster_state"] != "ok":
+                    raise exceptions.ClusterDownError("The cluster is down")
 
         await self._guarded(probe)
 
@@ -101,20 +106,20 @@ class Connection:
     async def _connect(self) -> Any:
         async with self._connecting:
             if not self._client:
-                options: dict[str, Any] = {
-                    "retry": Retry(NoBackoff(), 0),
-                    "socket_timeout": None,
-                    "protocol": 2,
-                }
-                client = Redis.from_url(self._url, **options)
+                options: dict[str, Any] = {"retry": Retry(NoBackoff(), 0), "protocol": 2}
+                client = Redis.from_url(self._url, socket_timeout=None, **options)
                 try:
                     info = await client.info()
                 finally:
                     await client.aclose()
                 _vet(info)
-                self._client = (
-                    RedisCluster.from_url(self._url, **options) if info.get("cluster_enabled") else client
-                )
+                self._client = client
+                if info.get("cluster_enabled"):
+                    # It looks for a silent node's successor only if its own timeout comes first.
+                    wait = 0.8 * self._timeout
+                    self._client = RedisCluster.from_url(
+                        self._url, socket_timeout=wait, socket_connect_timeout=wait, **options
+                    )
             return self._client
 
 

@@ -8,11 +8,15 @@ from itertools import groupby
 
 import numpy as np
 
+from momentmix.config import MIB
 from momentmix.kinds.protocol import Sketch, Summary
 from momentmix.kinds.settings import seconds
+from momentmix.sketch import blob
 from momentmix.store.buckets import Bucket, arrange, locate, slots
 from momentmix.store.entries import Entry, Reduced, Timed, Uploaded, condense, decode
 from momentmix.store.streams import Stream
+
+BUCKET_BYTES = 128 * MIB  # For all of a stream's buckets, since one commit may have to write them all.
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,10 @@ class Fold:
         times = [part.times if isinstance(part, Timed) else part.time for part in self.unfiled]
         starts = slots(np.hstack([[], *times]), span)
         kept = [bucket for bucket in stored if bucket.until > horizon]
-        return arrange(kept, starts[starts + span > horizon], span, settings.max_buckets)
+        most = settings.max_buckets
+        if self.unfiled and _sketch_is_summary(self.stream):  # Then a bucket grows as large as the sketch.
+            most = min(most, max(2, BUCKET_BYTES // len(blob.pack(self.sketch.to_state()))))
+        return arrange(kept, starts[starts + span > horizon], span, most)
 
     def fill(self, buckets: Sequence[Bucket], earlier: Mapping[Bucket, Summary]) -> dict[Bucket, Summary]:
         """The summary of each bucket that changes, given those of the stored buckets inside them."""
@@ -64,13 +71,17 @@ def fold(stream: Stream, sketch: Sketch, log: Sequence[bytes]) -> Fold:
                 unfiled.append(reduced)
             case Uploaded(other, time):
                 sketch = sketch.merge(other)
-                if stream.kind.load_summary == stream.kind.load_sketch:  # A sketch is a summary too.
+                if _sketch_is_summary(stream):
                     unfiled.append(Reduced(other, time))
     return Fold(stream, sketch, unfiled)
 
 
 def pool(summaries: Sequence[Summary]) -> Summary:
     return reduce(lambda total, summary: total.merge(summary), summaries)
+
+
+def _sketch_is_summary(stream: Stream) -> bool:
+    return stream.kind.load_summary == stream.kind.load_sketch
 
 
 def _joined(entries: Sequence[Entry]) -> Iterator[Entry]:
