@@ -62,6 +62,7 @@ def exact_oracle(spikes: Spikes) -> Oracle:
     def oracle(direction: Floats, degree: int) -> Floats:
         powers = np.arange(degree + 1)
         along: Floats = weights * (locations @ direction) ** powers[:, None]
-        return along @ locations.T[..., None] ** powers
+        across: Floats = locations.T[..., None] ** powers
+        return along @ across
 
     return oracle

@@ -36,7 +36,7 @@ def find_spikes(system: Numbers, moments: Numbers, noise: float, project: Projec
 
 
 def _ridge(matrix: Numbers, target: Numbers, noise: float) -> Numbers:
-    """argmin |Ac + b|² + ξ²|c|², by QR of the stacked problem: normal equations would square its condition."""
+    """argmin |Ac + b|² + ξ²|c|², by QR of the stacked problem. Normal equations would lose digits."""
     count, k = target.shape
     stacked = np.zeros((count, 2 * k, k + 1), matrix.dtype)
     stacked[:, :k, :k], stacked[:, :k, k] = matrix, -target
@@ -46,7 +46,7 @@ def _ridge(matrix: Numbers, target: Numbers, noise: float) -> Numbers:
 
 def _least_squares(augmented: Numbers) -> Numbers:
     """argmin |Ax − y| for each [A | y] of full column rank."""
-    triangle = np.linalg.qr(augmented, mode="r")[:, : augmented.shape[-1] - 1]
+    triangle = np.asarray(np.linalg.qr(augmented, mode="r"))[:, : augmented.shape[-1] - 1]
     return np.linalg.solve(triangle[..., :-1], triangle[..., -1:])[..., 0]
 
 
@@ -100,16 +100,17 @@ def on_unit_domain(
         raise InvalidInput("The moments must be numbers, in rows of equal length.") from error
     if table.ndim < axes or min(table.shape[-axes:]) < 2 * k:
         raise InvalidInput(f"k={k} needs the moments of degree 0 to {2 * k - 1}. Send more, or lower k.")
+    kept: tuple[Any, ...] = (..., *[slice(2 * k)] * axes)
     degrees = np.indices((2 * k,) * axes).sum(axis=0)
-    table = np.where(degrees < 2 * k, table[(..., *[slice(2 * k)] * axes)], 0)
+    table = np.where(degrees < 2 * k, table[kept], 0)
     if not np.isfinite(table).all():
         raise InvalidInput("The moments must be finite.")
-    if (np.abs(table[(..., *[0] * axes)] - 1) > max(noise, 1e-6)).any():
+    if (np.abs(table[..., degrees == 0] - 1) > max(noise, 1e-6)).any():
         raise InvalidInput("The moment of degree 0 must be 1. Divide every moment by it.")
     with np.errstate(all="ignore"):
         powers = np.maximum(domain.radius ** degrees.astype(float), np.finfo(float).tiny)
         scaled = np.clip(table / powers, -(MAX_MAGNITUDE**0.5), MAX_MAGNITUDE**0.5)
-        scaled[(..., *[0] * axes)] = 1
+        scaled[..., degrees == 0] = 1
         return scaled, min(1.0, noise / powers[(degrees > 0) & (degrees < 2 * k)].min())
 
 

@@ -50,7 +50,7 @@ class Cloud:
         return np.ones(self.axes.shape[1]) if self.cells.wide else self.cells.quantiles.emphasis(self.scale)
 
     def other_points(self) -> Floats:
-        """Points for the same cells and weights, on which a fit to the accidents of the first gains nothing."""
+        """Other points for the same cells and weights: a fit to the first's accidents gains nothing here."""
         return self.cells.points(self.centre, self.scale, self.axes, draw=1).values
 
     def declared(self, covariance: Floats) -> Floats:
@@ -91,7 +91,7 @@ class Cloud:
             (cells.means - self.centre) / self.scale,
         )
         steadied = pooled + 1e-9 * (np.trace(pooled) or 1) / len(pooled) * np.eye(len(pooled))
-        regression = np.linalg.solve(self.axes.T @ steadied @ self.axes, self.axes.T @ steadied)
+        regression: Floats = np.linalg.solve(self.axes.T @ steadied @ self.axes, self.axes.T @ steadied)
         scatter = pooled - pooled @ self.axes @ regression
         basis = np.vstack(
             [means - means @ self.axes @ regression, regression]

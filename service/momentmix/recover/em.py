@@ -33,7 +33,7 @@ class EM:
     """(n,), summing to 1."""
     covariance: CovarianceType
     floor: Floats
-    """(r,), added to every covariance's diagonal. The objective is the likelihood of rows with that much noise."""
+    """(r,), added to every diagonal. The objective is the likelihood of rows with that much more noise."""
     known: Floats | None = None
 
     def pooled(self, owners: Ints) -> Self:
@@ -58,9 +58,8 @@ class EM:
 
     def statistics(self, model: Model) -> Floats:
         second = model.covariances + model.means[:, :, None] * model.means[:, None]
-        return model.weights[:, None] * np.column_stack(
-            [np.ones(len(second)), model.means, second[:, *self._upper]]
-        )
+        averages = np.column_stack([np.ones(len(second)), model.means, second[:, *self._upper]])
+        return np.asarray(model.weights[:, None] * averages)
 
     def collect(self, shares: Floats) -> Floats:
         """The statistics of components that take these shares (..., k, n) of the points."""
@@ -150,5 +149,6 @@ def constrain(
         return covariances * np.eye(len(floor)) + np.diag(floor)
     if kind == "full":
         return covariances + np.diag(floor)
-    common = (covariances * weights[..., None, None]).sum(axis=-3, keepdims=True) if kind == "tied" else known
-    return np.broadcast_to(common + np.diag(floor), covariances.shape)
+    if kind == "tied" or known is None:
+        known = (covariances * weights[..., None, None]).sum(axis=-3, keepdims=True)
+    return np.broadcast_to(known + np.diag(floor), covariances.shape)

@@ -41,7 +41,7 @@ class Features:
 
     @property
     def degrees(self) -> Ints:
-        return self.index[2] + self.index[3]  # type: ignore[no-any-return]
+        return np.asarray(self.index[2] + self.index[3])
 
     def observed(self, planes: Floats) -> Floats:
         hermite = hermite_matrices(np.array(1.0), planes.shape[-1] - 1)

@@ -79,7 +79,7 @@ class Recovery:
         return self._result(model, self.cloud.project(model), "prony", trials)
 
     def refined(self) -> Gaussians:
-        search, found, trials = Search(self.em, self.cloud), {}, list[Trial[Model]]()
+        search, found, trials = Search(self.em, self.cloud), dict[int, Floats](), list[Trial[Model]]()
 
         def starts(k: int) -> list[Floats]:
             return (

@@ -45,7 +45,7 @@ def deconvolve(planes: Floats, covariance: Floats) -> Floats:
 
 
 def standard_errors(moments: ProjectedMoments, variances: Floats, degree: int) -> Floats:
-    """The noise (a, degree + 1) of each axis's Hermite estimates. Variances of 0 give the raw moments' noise."""
+    """The noise (a, degree + 1) of each axis's Hermite estimates: with variances of 0, of raw moments."""
     hermite, raw = hermite_matrices(variances, degree), moments.lines / moments.weight
     hankel = raw[:, np.add.outer(np.arange(degree + 1), np.arange(degree + 1))]
     squares = ((hermite @ hankel) * hermite).sum(axis=-1)

@@ -36,7 +36,7 @@ class Information:
 
     @classmethod
     def of(cls, em: EM, model: Model, shares: Floats) -> Self:
-        (k, width), roots = model.means.shape, np.linalg.cholesky(model.covariances)
+        (k, width), roots = model.means.shape, np.asarray(np.linalg.cholesky(model.covariances), float)
         pairs = np.tile(np.arange(width * (em.covariance == "diag")), (2, 1))
         if em.covariance in ("full", "tied"):
             apart = (model.means - model.weights @ model.means).T * np.sqrt(model.weights)

@@ -58,7 +58,7 @@ def match_moments(cloud: Cloud, moments: ProjectedMoments, information: Informat
 
 
 class _Problem:
-    """The moments' residuals, uncorrelated and in standard errors, and their slopes in the model's changes."""
+    """The moments' residuals, uncorrelated and in standard errors, and their slopes."""
 
     def __init__(
         self, cloud: Cloud, moments: ProjectedMoments, information: Information, floor: Floats

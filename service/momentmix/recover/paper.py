@@ -1,6 +1,7 @@
 """The paper's Gaussian estimator: Hermite moments, Algorithm 3, and the lift back to the columns."""
 
 import numpy as np
+from scipy.special import factorial
 
 from momentmix.arrays import Floats
 from momentmix.prony import Box
@@ -64,8 +65,10 @@ def _common_covariance(planes: Floats, raw: Floats, k: int, radius: float) -> Fl
     low = planes[..., :5, :5]
     features = means[..., None] ** np.arange(low.shape[-1])
     fitted = np.einsum("rsai,rsbj->rabij", features * weights[..., None, None], features, optimize=True)
+    sizes = factorial(np.arange(low.shape[-1]))  # The variance of a Hermite estimate grows like this.
+    trust = within(low.shape[-1] - 1) / np.outer(sizes, sizes)
     misfits = [
-        (((deconvolve(low, covariance) - table) * within(low.shape[-1] - 1)) ** 2).sum()
+        ((deconvolve(low, covariance) - table) ** 2 * trust).sum()
         for covariance, table in zip(covariances, fitted, strict=True)
     ]
     best: Floats = covariances[np.argmin(misfits)]

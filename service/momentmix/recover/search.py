@@ -77,7 +77,7 @@ class Search:
         return starts
 
     def _ranked(self, field: Floats, objectives: Floats) -> list[int]:
-        """Best first, repeats last. A component with too few rows for its covariance scores well by accident."""
+        """Best first. Repeats come last, as do components with too few rows, which score well by luck."""
         needed = {"full": self.points.width + 2, "diag": 3}.get(self.points.covariance, 0.5)
         order = np.lexsort((-objectives, (field[..., 0] * self.count < needed).sum(axis=-1)))
         repeat = np.abs(np.diff(objectives[order], prepend=np.inf)) < 1e-4
@@ -102,7 +102,8 @@ class Search:
         norms = np.vecdot(means, means)[:, None]
 
         def squared_distances(centres: Floats) -> Floats:
-            return np.maximum(norms - 2 * centres @ means.mT + np.vecdot(centres, centres)[..., None], 0)
+            squares: Floats = norms - 2 * centres @ means.mT + np.vecdot(centres, centres)[..., None]
+            return squares.clip(min=0)
 
         nearest, seeds = np.full_like(weights, 1e12), []
         for _ in range(k):

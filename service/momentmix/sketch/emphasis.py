@@ -23,7 +23,7 @@ class Axes(NamedTuple):
 
 
 def telling_axes(directions: Floats, planes: Floats) -> Axes:
-    """The axes whose third and fourth moments are beyond chance for a Gaussian, from central sums (a, a, ·, ·)."""
+    """The axes whose third and fourth moments, in these central sums, are too far from a Gaussian's."""
     count = planes[0, 0, 0, 0]
     if planes.shape[-1] < 5 or count < 1:
         return Axes(directions[:0], np.zeros(0))

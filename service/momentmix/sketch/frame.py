@@ -36,7 +36,8 @@ class Frame:
         """On each axis, of the rows that are not glitches."""
         with np.errstate(over="ignore", invalid="ignore"):
             axes = self.directions * cells.bulk.scale
-            return np.nan_to_num(((axes @ cells.correlation) * axes).sum(axis=1), nan=np.inf).clip(min=0)
+            variances: Floats = np.vecdot(axes @ cells.correlation, axes)
+        return np.nan_to_num(variances, nan=np.inf).clip(min=0)
 
     def suits(self, cells: SampleCells) -> bool:
         """False once the stream has spread far beyond the frame, or in a direction that was flat."""

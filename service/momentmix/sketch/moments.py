@@ -133,4 +133,4 @@ def _planes(lines: Floats, mixed: Floats) -> Floats:
 
 
 def _both_powers(degree: int) -> Bools:
-    return within(degree) & np.indices((degree + 1, degree + 1)).all(axis=0)  # type: ignore[no-any-return]
+    return within(degree) & np.indices((degree + 1, degree + 1)).all(axis=0)

@@ -56,7 +56,7 @@ def _scaled(points: Floats, bulk: Bulk) -> Floats:
 
 
 def _condensed(points: Floats, weights: Floats) -> Floats:
-    """The points on their leading axes, found by subspace iteration, and how unusually far off them each is."""
+    """The points on their leading axes, by subspace iteration, and how unusually far off them each is."""
     if not len(points):
         return points
     axes = np.random.default_rng(0).normal(size=(points.shape[1], WIDE_AXES))

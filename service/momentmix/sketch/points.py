@@ -27,7 +27,7 @@ def sigma_points(mass: Floats, means: Floats, covariances: Floats, draw: int = 0
     `draw` turns them another way.
     """
     width = means.shape[1]
-    spread = covariances.any(axis=(1, 2))
+    spread = np.asarray(covariances.any(axis=(1, 2)))
     variances, axes = np.linalg.eigh(covariances[spread])
     patterns, shares = _patterns(width)
     roots = (axes * np.sqrt(variances.clip(min=0))[:, None]).swapaxes(1, 2)

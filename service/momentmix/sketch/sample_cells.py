@@ -140,9 +140,8 @@ class SampleCells:
             offsets -= shifts.take(labels, axis=0)
             spreads = np.add.reduceat(offsets**2 * share[:, None], starts)
             # The scatter within a cell of glitches would swamp the sum.
-            tame = (np.abs(shifts + origins - bulk.centre) + np.sqrt(spreads) < 3 * FAR * bulk.scale).all(
-                axis=1
-            )
+            reach = np.abs(shifts + origins - bulk.centre) + np.sqrt(spreads)
+            tame = (reach / bulk.scale).max(axis=1) < 3 * FAR
             offsets *= np.sqrt(weights * tame[labels])[:, None]
             pooled = offsets.T @ offsets + self.pooled * of_cells
         else:

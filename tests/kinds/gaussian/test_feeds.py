@@ -90,7 +90,7 @@ def test_a_rare_regime_gets_its_component(share, distance, late):
     rows, _ = clusters(20_000)
     rng, count = np.random.default_rng(1), int(share * 20_000)
     where = np.arange(-count, 0) if late else rng.choice(len(rows), count, replace=False)
-    rows[where] = [distance, -3] + rng.normal(size=(count, 2))
+    rows[where] = np.array([distance, -3]) + rng.normal(size=(count, 2))
     model = stream(rows, "auto")
     assert model.n_components_ == 4
     assert model.weights_[-1] == pytest.approx(share, rel=0.03)
@@ -102,7 +102,7 @@ def test_a_rare_regime_gets_its_component(share, distance, late):
 def test_a_stream_that_outgrows_its_frame(method, start):
     rng = np.random.default_rng(0)
     idle = rng.normal(size=(5000, 3)) * [1, 1, 0 if start == "stuck" else 1e-6]
-    running = rng.normal(size=(15_000, 3)) + [0, 4, 100]
+    running = rng.normal(size=(15_000, 3)) + np.array([0, 4, 100])
     model = stream(np.vstack([idle, running]), 2, method=method)
     assert model.weights_ == pytest.approx([0.75, 0.25], abs=0.01)
     assert model.means_ == pytest.approx(np.array([[0, 4, 100], [0, 0, 0]]), abs=0.5)

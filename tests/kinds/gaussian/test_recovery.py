@@ -97,11 +97,13 @@ def test_moment_matching_removes_the_bias_of_cells():
 @pytest.mark.parametrize("declared", [True, False])
 def test_prony_with_any_common_covariance(covariance, declared):
     means = np.array([[0.0, 0.0, 0.0], [5.0, 1.0, -2.0], [1.0, 6.0, 3.0]])
-    rows = draw(np.random.default_rng(0), means, WEIGHTS, covariance, 60_000)
-    model = GaussianMixture(3, method="prony", covariance=covariance if declared else None).fit(rows)
-    bar = 0.2 if declared else 0.5  # Estimating the covariance takes moments of one degree more.
-    assert distance(model, means, WEIGHTS) < bar
-    assert model.covariances_[0] == pytest.approx(covariance, abs=bar)
+    errors = []
+    for seed in range(3):
+        rows = draw(np.random.default_rng(seed), means, WEIGHTS, covariance, 60_000)
+        model = GaussianMixture(3, method="prony", covariance=covariance if declared else None).fit(rows)
+        errors.append([distance(model, means, WEIGHTS), np.abs(model.covariances_[0] - covariance).max()])
+    # Estimating the covariance takes moments of one degree more.
+    assert np.median(errors, axis=0).max() < (0.2 if declared else 0.5)
 
 
 def test_prony_with_too_large_a_k_is_still_close():

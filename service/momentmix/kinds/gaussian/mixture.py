@@ -105,13 +105,13 @@ class GaussianModel:
             yield f"No variation in {listing(stuck, 5)}: the variance given there is only the floor."
         if self.method == "prony" and self.covered < MOST_ROWS * self._fitted:
             yield (
-                f"The projected moments are exact for {self.covered / self._fitted:.0%} of the rows. The rest "
-                "were summarised on other axes, and were carried over approximately."
+                f"The projected moments are exact for {self.covered / self._fitted:.0%} of the rows. "
+                "The rest were summarised on other axes, and were carried over approximately."
             )
 
     def _about_the_fit(self, ids: Sequence[int]) -> Iterator[str]:
         needed = FEW_ROWS + len(self.columns) * (self.covariance_type == "full")
-        if thin := [str(ids[j]) for j in np.flatnonzero(self.weights * self._fitted < needed)]:
+        if thin := [str(ids[j]) for j in np.flatnonzero(self.weights * self._fitted < needed).tolist()]:
             names = f"component{'s' * (len(thin) > 1)} {', '.join(thin)}"
             yield f"Too few rows to trust {names}: fewer than {needed}. Send more, or lower k."
         for a, b in self.found.blurred:
@@ -119,8 +119,8 @@ class GaussianModel:
         if self.found.misfit > POOR_FIT:
             remedy = "a larger k" if self.covariance_type == "full" else "a larger k or covariance=full"
             yield (
-                f"The rows are far from Gaussian within the components (misfit {self.found.misfit:.2f}). Read "
-                f"the components as a summary and their errors as too small, or try {remedy}."
+                f"The rows are far from Gaussian within the components (misfit {self.found.misfit:.2f}). "
+                f"Read the components as a summary and their errors as too small, or try {remedy}."
             )
 
     @cached_property
@@ -168,10 +168,10 @@ class GaussianModel:
     def signatures(self) -> list[Any]:
         """Each component's means and standard deviations."""
         deviations = np.sqrt(self.found.model.covariances.diagonal(axis1=1, axis2=2)) * self.found.scale
-        return np.stack([self.means, deviations], axis=1).tolist()  # type: ignore[no-any-return]
+        return list(np.stack([self.means, deviations], axis=1).tolist())
 
     def distances(self, signatures: Sequence[Any]) -> Floats:
-        """From the Bhattacharyya distance by columns, with a tenth of each column's spread as slack for drift."""
+        """From the Bhattacharyya distance by columns, with a tenth of each one's spread as slack."""
         ours, theirs = np.array(self.signatures())[:, None], np.array(signatures)
         gaps = (ours[:, :, 0] - theirs[:, 0]) / self.found.scale
         a, b = (
