@@ -91,7 +91,7 @@ class Cloud:
             (cells.means - self.centre) / self.scale,
         )
         steadied = pooled + 1e-9 * (np.trace(pooled) or 1) / len(pooled) * np.eye(len(pooled))
-        regression: Floats = np.linalg.solve(self.axes.T @ steadied @ self.axes, self.axes.T @ steadied)
+        regression = np.linalg.solve(self.axes.T @ steadied @ self.axes, self.axes.T @ steadied).astype(float)
         scatter = pooled - pooled @ self.axes @ regression
         basis = np.vstack(
             [means - means @ self.axes @ regression, regression]

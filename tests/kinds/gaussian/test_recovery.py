@@ -90,20 +90,28 @@ def test_moment_matching_removes_the_bias_of_cells():
     assert np.mean(scores**2) < 2
 
 
+SPIKES = np.array([[0.0, 0.0, 0.0], [5.0, 1.0, -2.0], [1.0, 6.0, 3.0]])
+CORRELATED = np.array([[1.0, 0.6, 0.0], [0.6, 2.0, -0.5], [0.0, -0.5, 0.5]])
+
+
 @pytest.mark.parametrize(
     "covariance",
-    [np.eye(3), np.diag([1.0, 1.0, 0.0]), np.ones((3, 3)), 0.999 + 0.001 * np.eye(3), np.zeros((3, 3))],
+    [CORRELATED, np.diag([1.0, 1.0, 0.0]), np.ones((3, 3)), 0.999 + 0.001 * np.eye(3), np.zeros((3, 3))],
 )
-@pytest.mark.parametrize("declared", [True, False])
-def test_prony_with_any_common_covariance(covariance, declared):
-    means = np.array([[0.0, 0.0, 0.0], [5.0, 1.0, -2.0], [1.0, 6.0, 3.0]])
-    errors = []
-    for seed in range(3):
-        rows = draw(np.random.default_rng(seed), means, WEIGHTS, covariance, 60_000)
-        model = GaussianMixture(3, method="prony", covariance=covariance if declared else None).fit(rows)
-        errors.append([distance(model, means, WEIGHTS), np.abs(model.covariances_[0] - covariance).max()])
-    # Estimating the covariance takes moments of one degree more.
-    assert np.median(errors, axis=0).max() < (0.2 if declared else 0.5)
+def test_prony_with_any_known_covariance(covariance):
+    rows = draw(np.random.default_rng(0), SPIKES, WEIGHTS, covariance, 60_000)
+    assert (
+        distance(GaussianMixture(3, method="prony", covariance=covariance).fit(rows), SPIKES, WEIGHTS) < 0.15
+    )
+
+
+@pytest.mark.parametrize("covariance", [np.eye(3), CORRELATED, np.diag([1.0, 1.0, 0.0]), np.zeros((3, 3))])
+def test_prony_estimates_a_common_covariance(covariance):
+    model = GaussianMixture(3, method="prony").fit(
+        draw(np.random.default_rng(0), SPIKES, WEIGHTS, covariance, 60_000)
+    )
+    assert distance(model, SPIKES, WEIGHTS) < 0.15
+    assert model.covariances_[0] == pytest.approx(covariance, abs=0.15)
 
 
 def test_prony_with_too_large_a_k_is_still_close():

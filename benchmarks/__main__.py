@@ -1,0 +1,58 @@
+"""Print the tables of docs/performance.md, and draw its plots."""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import accuracy, documents, gaussians, http_rates, paper, scaling, sizing, topics
+from benchmarks.tools import table
+
+
+def requests() -> None:
+    comparisons = {
+        "One row, 64 connections": ("does one XADD", http_rates.one_row_requests),
+        "1,000 rows of JSON": ("only parses the body", http_rates.json_batches),
+        "The same": ("only parses it, with orjson", lambda: http_rates.json_batches(parser="orjson")),
+    }
+    table(
+        ["Request", "A second", "p99, ms", "FastAPI route that", "A second", "p99, ms", "Ratio"],
+        (
+            [name, *vars(found.ours).values(), route, *vars(found.baseline).values(), found.ratio]
+            for name, (route, measure) in comparisons.items()
+            for found in [measure()]
+        ),
+    )
+
+
+def sizes() -> None:
+    table(
+        ["Stream", "Sketch, KB", "Time buckets, MB"],
+        ([name, a / 1e3, b / 1e6] for name, a, b in sizing.sizes()),
+    )
+    print(f"\nA million documents with an endless tail of words: {documents.endless_tail().megabytes:.1f} MB")
+
+
+def main() -> None:
+    parts = {
+        "gaussians": gaussians.run,
+        "paper": lambda: paper.run(args.plots),
+        "requests": requests,
+        "topics": lambda: topics.run(args.corpus),
+        "accuracy": accuracy.run,
+        "scaling": lambda: scaling.run(args.plots),
+        "sizes": sizes,
+    }
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
+    parser.add_argument("--plots", type=Path, default=Path("build/plots"), help="the folder for the plots")
+    parser.add_argument(
+        "--corpus", type=Path, help='JSON Lines with "text" and "label", in place of made-up documents'
+    )
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(parts):
+        parser.error(f"there is no part {min(unknown)!r}")
+    for name in args.parts or parts:
+        print(f"\n## {name}", flush=True)
+        parts[name]()
+
+
+main()

@@ -1,0 +1,38 @@
+"""Algorithm 3 with k = 5 and one direction, by dimension. The oracle's time is included."""
+
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.tools import error, plot, table, timed
+from momentmix.arrays import Floats
+from momentmix.prony import Box, Spikes, exact_oracle, solve_space
+
+DIMENSIONS = (2, 4, 8, 16, 32, 64, 125, 250, 500, 1000)
+NOISES = {"exact moments": 0.0, "noise of 1e-6": 1e-6}
+DRAWS = 21
+
+
+def run(plots: Path) -> None:
+    figures = {name: {d: _measure(d, noise) for d in DIMENSIONS} for name, noise in NOISES.items()}
+    table(
+        ["Dimension", *(f"{figure}, {name}" for name in NOISES for figure in ("ms", "Error"))],
+        ([d, *np.concatenate([figures[name][d] for name in NOISES])] for d in (8, 125, 1000)),
+    )
+    lines = {name: [(d, ms) for d, (ms, _) in line.items()] for name, line in figures.items()}
+    plot(plots / "algorithm3.svg", "dimension", "milliseconds", lines)
+
+
+def _measure(dimension: int, noise: float) -> Floats:
+    results = []
+    for seed in range(DRAWS):
+        rng = np.random.default_rng(seed)
+        truth = Spikes(rng.uniform(-1, 1, (5, dimension)), rng.dirichlet(np.full(5, 8)))
+        exact, faults = exact_oracle(truth), rng.uniform(-noise, noise, (dimension, 10, 10))
+
+        def oracle(direction: Floats, degree: int, exact=exact, faults=faults) -> Floats:
+            return exact(direction, degree) + faults
+
+        seconds, found = timed(solve_space, oracle, dimension, 5, noise, Box(-1, 1))
+        results.append((1e3 * seconds, error(truth, *found)))
+    return np.median(results, axis=0)
