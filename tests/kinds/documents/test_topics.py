@@ -69,6 +69,14 @@ def test_eviction_bounds_the_vocabulary_and_keeps_the_topics(feed):
     assert "max_words" in mixture.warnings[0]
 
 
+def test_a_sketch_merged_into_an_empty_one_takes_on_its_cap(feed):
+    documents, labels, sketch = feed
+    merged = sketch_of(Documents.empty(), max_words=500).merge(sketch)
+    mixture = DocumentsSketch.from_state(merged.to_state(), merged.corpus.settings, None).recover(Query(k=4))
+    assert (len(mixture.vocabulary), mixture.count) == (500, 3000)
+    assert purity(mixture, documents, labels) > 0.95
+
+
 def test_a_period_has_its_own_shares_and_a_strange_one_is_flagged(feed):
     documents, labels, sketch = feed
     mixture = sketch.recover(Query(k=4))

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from momentmix.arrays import Floats
+from momentmix.errors import Incompatible
 from momentmix.kinds.documents.batch import Documents
 from momentmix.kinds.documents.settings import DocumentsSettings
 from momentmix.sketch import blob
@@ -16,6 +17,7 @@ from momentmix.sketch.vocabulary import MAX_TOTAL, Vocabulary
 
 WARM_UP = 300_000  # Words held, as bags, until they fit the frame of the projected moments.
 LARGEST_BLOCK = 5000  # In documents. A block costs a pass over the vocabulary, so large ones are cheaper.
+MAX_MERGED = MAX_TOTAL / 1e6  # So that no run of uploads builds a sketch that cannot be loaded.
 ROUNDING = 1e-6  # Between two ways of adding up the same weights.
 
 
@@ -72,8 +74,10 @@ class Corpus:
 
     def merge(self, other: Self) -> Self:
         """Two sets of projected moments have different frames, so only the heavier is kept."""
-        if not (self.count and other.count):
-            return self if self.count else other
+        if not other.count:
+            return self
+        if self.count + other.count > MAX_MERGED:
+            raise Incompatible(f"The sketches together weigh over {MAX_MERGED:g}. Use smaller weights.")
         vocabulary, ours, theirs = self.vocabulary.merge(other.vocabulary, self.settings.max_words)
         count, length = self.count + other.count, self.length + other.length
         subspace = self.subspace.move(ours).merge(other.subspace.move(theirs), _idf(vocabulary, count))
@@ -127,7 +131,8 @@ class Corpus:
         count = blob.number(state, "count", high=MAX_TOTAL)
         length = blob.number(state, "length", count * (1 - ROUNDING), count * 2**32)
         loaded = cls(settings, count, length, vocabulary, subspace, measured)
-        parts = np.array([loaded.covered, vocabulary.mass.sum(), vocabulary.documents.max(initial=0)])
+        commonest = max(vocabulary.floor, (vocabulary.documents + vocabulary.credit).max(initial=0))
+        parts = np.array([loaded.covered, vocabulary.mass.sum(), commonest])
         within = (parts <= count * (1 + ROUNDING)) & ((parts > 0) == (count > 0))
         blob.require(within.all() and abs(subspace.count - count) <= ROUNDING * count, "its totals disagree")
         return loaded

@@ -22,9 +22,7 @@ from momentmix.recover.unmix import unmix
 MIN_GAIN = 0.03
 CHANCE_GAIN = 0.7  # Over √documents: what a split of a single topic adds.
 MATCHED_DOCUMENTS = 1000  # Fewer cannot estimate the moments' covariance.
-DOCUMENTS_PER_WORD = (
-    200  # Of the mean length. With fewer, cells do as well: long documents are easy to place.
-)
+DOCUMENTS_PER_WORD = 200  # Of the mean length. Long documents are easy to place, so cells do as well.
 MATCHING_STARTS = 4  # Random ones, after those from the cells and from Prony.
 UNEXPLAINED = 0.005  # The χ² distance by which topics may miss word frequencies, beyond noise.
 
@@ -97,7 +95,7 @@ def _log_likelihood(corpus: Corpus, topics: Spikes) -> float:
 def _by_matching(corpus: Corpus, k: int | None) -> Fit | None:
     """The topics that match the projected moments, if the documents follow the paper's model.
 
-    Cells fail on documents too short to place one by one, and this fails on real text. It can tell, though.
+    Cells fail on documents too short to place one by one. This fails on real text, but its misfit shows it.
     """
     largest = k or corpus.settings.max_components
     enough = max(MATCHED_DOCUMENTS, len(corpus.vocabulary), DOCUMENTS_PER_WORD * corpus.mean_length)
@@ -140,11 +138,9 @@ def _by_matching(corpus: Corpus, k: int | None) -> Fit | None:
         )
         k = best.k
     spikes, misfit = match(k)
-    topics = (
-        _for_whole_stream(corpus, lift(snapshots, polish(moments, spikes)))
-        if moments.accepts(misfit)
-        else None
-    )
+    if not moments.accepts(misfit):
+        return None
+    topics = _for_whole_stream(corpus, lift(snapshots, polish(moments, spikes)))
     return Fit(topics, "moments", trials) if topics else None
 
 

@@ -25,6 +25,7 @@ BLOCK_ENTRIES = 200_000  # The same, in distinct words a document, for long docu
 FEW_DOCUMENTS = 20  # In a topic; with fewer, its words are those of single documents.
 ALIKE = 0.02  # The total variation distance below which two topics are the same for any use.
 EVICTED = 0.25  # The share of the text in evicted words that deserves a warning.
+_STRANGE = "The stream's topics explain this period badly: it is about something else."
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +82,8 @@ class DocumentsSketch:
         if period is None:
             return topics
         shares, surprise = topics.explain(period)
-        strange = ["The stream's topics explain this period badly: it is about something else."] * (
-            surprise > 1
-        )
-        return replace(topics, count=period.count, warnings=topics.warnings + strange).with_weights(shares)
+        warnings = [*topics.warnings, _STRANGE] if surprise > 1 else topics.warnings
+        return replace(topics, count=period.count, warnings=warnings).with_weights(shares)
 
     def moments(self) -> MomentsReport:
         corpus = self._require_documents()
