@@ -99,10 +99,9 @@ def handle_errors(app: FastAPI) -> None:
 
     @app.exception_handler(HTTPException)
     async def refused(request: Request, error: HTTPException) -> Response:
-        unrouted = (
-            f"There is no route {request.method} {request.scope['path'][:200]}. /docs lists those that exist."
-        )
-        detail = unrouted if error.status_code in (404, 405) else error.detail
+        unrouted = {404: "There is no such route.", 405: f"This route does not take {request.method}."}
+        fault = unrouted.get(error.status_code)
+        detail = f"{fault} /docs lists the routes." if fault else error.detail
         return problem(error.status_code, detail, headers=error.headers)
 
     @app.exception_handler(ClientDisconnect)

@@ -30,11 +30,7 @@ ALL_TIME = -math.inf, math.inf
 
 def _restore_plus(text: Any) -> Any:
     """In a URL, the + of an offset that was not escaped arrives as a space."""
-    return (
-        re.sub(r"(?<=:\d\d) (?=\d\d:?\d\d$)|(?<=\.\d{3}) |(?<=\.\d{6}) ", "+", text)
-        if isinstance(text, str)
-        else text
-    )
+    return re.sub(r"(:\d\d|\.\d+) (\d\d:?\d\d)$", r"\1+\2", text) if isinstance(text, str) else text
 
 
 Moment = Annotated[
