@@ -37,6 +37,7 @@ def estimates(counts: csr_array, lengths: Floats, coordinates: Floats, degree: i
     `lengths` may include words that `counts` leaves out: they lie at the origin.
     """
     size, axes = coordinates.shape
+    by_word = counts.tocsc()  # So that the words' powers, the larger array, are read once and in order.
     u, v = (coordinates[:, None, side] for side in np.triu_indices(axes, 1))
     power = np.ones_like(u)  # (words, t + 1, planes): each uⁱ vʲ of degree t.
     sums: list[Floats] = []
@@ -45,7 +46,7 @@ def estimates(counts: csr_array, lengths: Floats, coordinates: Floats, degree: i
     for t in range(1, min(degree, int(lengths.max())) + 1):
         power = np.concatenate([power * u, power[:, -1:] * v], axis=1)
         binomials = comb(t, np.arange(t + 1))[:, None, None]
-        summed = np.ascontiguousarray((counts @ power.reshape(size, (t + 1) * u.shape[2])).T)
+        summed = np.ascontiguousarray((by_word @ power.reshape(size, (t + 1) * u.shape[2])).T)
         sums.append(summed.reshape(t + 1, -1, len(lengths)) * binomials * (-1) ** (t - 1))
         product = np.zeros_like(sums[-1])
         for pair in zip(sums, reversed(products), strict=True):
