@@ -1,5 +1,18 @@
 """The exception tree. Every message names the cause and, where there is one, the remedy."""
 
+__all__ = [
+    "Backlogged",
+    "Conflict",
+    "Denied",
+    "Incompatible",
+    "InvalidInput",
+    "MomentmixError",
+    "NotEnoughData",
+    "NotFound",
+    "TooLarge",
+    "Unavailable",
+]
+
 
 class MomentmixError(Exception):
     """The base of every error that momentmix raises on purpose."""
