@@ -6,6 +6,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The tests and the benchmarks start `momentmix` and other tools by name.
 ACTIVATED := PATH="$(abspath $(BIN)):$$PATH"
 
+# The tests start Python many times, and each start would compile the same modules again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run install test lint bench constraints
 
 # Flags go in ARGS: make run ARGS="--port 8080"
@@ -42,6 +45,7 @@ $(VENV)/has-runtime: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 	$(INSTALL) --constraint constraints.txt --editable .
 	@touch $@
 
-$(VENV)/has-%: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
-	$(INSTALL) --constraint constraints.txt --editable ".[$*]"
+# Most of an extra's modules are never imported, so compiling them all would take longer than the download.
+$(VENV)/has-%: $(VENV)/has-runtime
+	$(INSTALL) --no-compile --constraint constraints.txt --editable ".[$*]"
 	@touch $@
