@@ -92,7 +92,7 @@ class Cloud:
         )
         steadied = pooled + 1e-9 * (np.trace(pooled) or 1) / len(pooled) * np.eye(len(pooled))
         regression = np.linalg.solve(self.axes.T @ steadied @ self.axes, self.axes.T @ steadied).astype(float)
-        scatter = pooled - pooled @ self.axes @ regression
+        scatter = steadied - steadied @ self.axes @ regression
         basis = np.vstack(
             [means - means @ self.axes @ regression, regression]
         )  # A point is (cell, value) @ basis.

@@ -13,7 +13,7 @@ import numpy as np
 
 from momentmix.arrays import Floats, Ints
 from momentmix.recover.accelerate import converge
-from momentmix.recover.model import CovarianceType, Model
+from momentmix.recover.model import ROUNDING, CovarianceType, Model
 
 LEAST_SHARE = 1e-14  # Of the rows, so that a component that has lost them all keeps a mean.
 MAX_STEPS = 600
@@ -70,7 +70,7 @@ class EM:
         """Each component's own weight, mean and covariance."""
         averages = statistics / statistics[..., :1]
         means = averages[..., 1 : 1 + self.width]
-        second = averages[..., 1 + self.width + self._unfold]
+        second = averages[..., 1 + self.width + self._unfold] * (1 + ROUNDING * np.eye(self.width))
         return Model(statistics[..., 0], means, second - means[..., None] * means[..., None, :])
 
     def model(self, statistics: Floats) -> Model:

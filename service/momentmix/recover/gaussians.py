@@ -14,7 +14,7 @@ from momentmix.recover.cloud import Cloud
 from momentmix.recover.diagnostics import blurred_pairs, misfit
 from momentmix.recover.em import EM, constrain, features_of
 from momentmix.recover.information import Information
-from momentmix.recover.model import CovarianceType, Model
+from momentmix.recover.model import CovarianceType, Model, positive
 from momentmix.recover.moment_matching import match_moments
 from momentmix.recover.paper import prony_model
 from momentmix.recover.search import Search
@@ -161,7 +161,7 @@ class Recovery:
         lifted, regression = self.cloud.lift(self.em.expect(model)[0])
         inside, width = self.cloud.project(lifted), len(self.cloud.axes)
         means = lifted.means + (model.means - inside.means) @ regression
-        known = None if self.known is None else in_scaled_units(self.known, self.cloud.scale)
+        known = None if self.known is None else positive(in_scaled_units(self.known, self.cloud.scale))
         covariances = constrain(
             model.weights, lifted.covariances, self.covariance, known, np.full(width, self.floor)
         )
@@ -172,6 +172,10 @@ class Recovery:
         ) / rows + blurring
 
     def _result(self, whole: Model, model: Model, estimator: str, trials: list[Trial[Model]]) -> Gaussians:
+        try:
+            np.linalg.cholesky(whole.covariances)
+        except np.linalg.LinAlgError:  # Rounding in a wide stream's lift can outweigh a very low floor.
+            whole = self._floored(whole._replace(covariances=positive(whole.covariances)))
         shares, objective = self.em.expect(model)
         # The objective is for rows with the floor's noise added; the rows themselves score this much more.
         noise = (

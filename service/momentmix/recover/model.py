@@ -8,6 +8,8 @@ from momentmix.arrays import Floats
 
 CovarianceType = Literal["full", "tied", "diag", "known"]
 
+ROUNDING = 1e-13  # The relative error that sums of products leave in a covariance.
+
 
 class Model(NamedTuple):
     weights: Floats
@@ -19,7 +21,9 @@ class Model(NamedTuple):
 
 
 def positive(matrices: Floats) -> Floats:
-    """The nearest symmetric matrices with no negative eigenvalue."""
+    """The nearest symmetric matrices whose eigenvalues are positive by more than rounding, or all 0."""
     values, vectors = np.linalg.eigh(matrices)
-    mended: Floats = (vectors * values.clip(min=0)[..., None, :]) @ vectors.swapaxes(-1, -2)
+    mended: Floats = (
+        vectors * values.clip(min=ROUNDING * values[..., -1:].clip(min=0))[..., None, :]
+    ) @ vectors.swapaxes(-1, -2)
     return mended

@@ -29,7 +29,7 @@ def prony_model(moments: ProjectedMoments, cells: SampleCells, known: Floats | N
     # The ratio of two high moments is about the rows' own range, and the means lie inside that.
     radius = float(np.sqrt(raw[:, -1] / raw[:, -3].clip(min=1e-300)).clip(1e-6, 1e6).max())
 
-    common = None if known is None else in_scaled_units(known, cells.bulk.scale)
+    common = None if known is None else positive(in_scaled_units(known, cells.bulk.scale))
     on_axes = _common_covariance(planes, raw, k, radius) if common is None else axes @ common @ axes.T
     on_axes *= min(1, radius**2 / max(on_axes.max(), 1e-300))
     noise = standard_errors(moments, on_axes.diagonal(), 2 * k - 1) / radius ** np.arange(2 * k)

@@ -90,4 +90,4 @@ def _in_regimes(far: Bools, mass: Floats, offsets: Floats, variances: Floats, sp
 
 
 def _or_size(spread: Floats, value: Floats) -> Floats:
-    return np.where(spread > 0, spread, np.where(np.abs(value) > 1e-100, np.abs(value), 1.0))
+    return np.where(spread > 1e-140, spread, np.where(np.abs(value) > 1e-100, np.abs(value), 1.0))

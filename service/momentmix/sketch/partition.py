@@ -51,7 +51,7 @@ def label_cells(mass: Floats, means: Floats, bulk: Bulk, emphasise: Emphasis) ->
 
 def _scaled(points: Floats, bulk: Bulk) -> Floats:
     offsets = points - bulk.centre
-    offsets *= 1 / np.maximum(bulk.scale, 1e-150)
+    offsets *= 1 / bulk.scale
     return offsets
 
 

@@ -20,6 +20,7 @@ from momentmix.sketch.partition import CAPACITY, WIDE, Emphasis, label_cells, la
 from momentmix.sketch.points import Points, sigma_points
 from momentmix.sketch.quantiles import LEVELS, Quantiles
 
+LEAST_WEIGHT = 1e-100  # A lighter row counts as none, so that no cell's share of the rows underflows.
 SLACK = 128  # Single rows wait beside the cells, so that a new regime gathers mass before it must compete.
 
 
@@ -64,14 +65,18 @@ class SampleCells:
         return self.quantiles.emphasis(self.bulk.scale)
 
     def select(self, chosen: Bools) -> Self:
-        return replace(self, mass=self.mass[chosen], means=self.means[chosen], spreads=self.spreads[chosen])
+        mass, spreads, pooled = self.mass[chosen], self.spreads[chosen], self.pooled
+        if self.wide:  # Only these cells' part of each column's scatter.
+            part = np.sqrt(np.minimum(mass @ spreads, pooled.diagonal()) / pooled.diagonal().clip(min=1e-300))
+            pooled = pooled * part * part[:, None]
+        return replace(self, mass=mass, means=self.means[chosen], spreads=spreads, pooled=pooled)
 
     @cached_property
     def correlation(self) -> Floats:
         """The covariance of the rows that are not glitches, in units of `bulk.scale`."""
         kept, scale = self.select(~self.bulk.glitch), self.bulk.scale
         share, offsets = kept.mass / kept.mass.sum(), (kept.means - self.bulk.centre) / scale
-        within = self.pooled / kept.mass.sum() if self.wide else np.tensordot(share, kept.spreads, 1)
+        within = kept.pooled / kept.mass.sum() if self.wide else np.tensordot(share, kept.spreads, 1)
         total: Floats = (offsets.T * share) @ offsets + within / scale / scale[:, None]
         return total
 
@@ -170,7 +175,7 @@ class SampleCells:
 
     @classmethod
     def from_state(cls, state: blob.State, width: int) -> Self:
-        mass = blob.array(state, "mass", None, low=np.finfo(float).smallest_subnormal, high=1e30)
+        mass = blob.array(state, "mass", None, low=LEAST_WEIGHT, high=1e30)
         blob.require(len(mass) <= 4 * CAPACITY, "it has too many cells")
         means = blob.array(state, "means", len(mass), width, low=-2 * MAX_MAGNITUDE, high=2 * MAX_MAGNITUDE)
         spread = blob.array(state, "spread", len(mass), dtype="|b1")

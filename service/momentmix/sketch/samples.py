@@ -13,7 +13,7 @@ from momentmix.sketch.emphasis import Axes, telling_axes
 from momentmix.sketch.frame import Frame
 from momentmix.sketch.glitches import FAR
 from momentmix.sketch.moments import ProjectedMoments
-from momentmix.sketch.sample_cells import SampleCells
+from momentmix.sketch.sample_cells import LEAST_WEIGHT, SampleCells
 
 WARM_UP = 2000  # Rows held until they fix the frame. At 8 columns they and the cells fit in 256 KB.
 
@@ -55,8 +55,8 @@ class SampleSketch:
 
     def reduce(self, rows: Floats, weights: Floats) -> Self:
         """The sketch of these rows alone, on this sketch's frame while that still suits."""
-        if not weights.all():
-            rows, weights = rows[weights > 0], weights[weights > 0]
+        if not (counted := weights >= LEAST_WEIGHT).all():
+            rows, weights = rows[counted], weights[counted]
         part = replace(
             self, cells=self.cells.reduce(rows, weights, self._telling), projection=Held(rows, weights)
         )
@@ -97,37 +97,31 @@ class SampleSketch:
     def _moments_on(self, frame: Frame, stream: SampleCells) -> ProjectedMoments:
         """This sketch's moments on `frame`, without the rows that lie far outside `stream`."""
         if not isinstance(self.projection, Held):
-            return (
-                self.projection if frame.same_as(self.projection.frame) else self._carried_over(frame, stream)
-            )
+            kept = self.projection
+            near = not kept.weight or _admitted(kept.centre[None], frame, stream)[0]
+            return kept if near and frame.same_as(kept.frame) else self._carried_over(frame, stream)
         rows, weights = self.projection.rows, self.projection.weights
-        if not (near := _near(rows, stream)).all():
-            rows, weights = rows[near], weights[near]
+        if not (admitted := _admitted(rows, frame, stream)).all():
+            rows, weights = rows[admitted], weights[admitted]
         centre = _mean(rows, weights)
-        coordinates = frame.directions @ (rows - centre).T
-        if len(rows) and max(coordinates.max(), -coordinates.min()) > FAR:
-            reach = FAR * np.sqrt(frame.variances(stream).clip(min=1))
-            inside = (np.abs(coordinates.T + frame.directions @ (centre - stream.bulk.centre)) <= reach).all(
-                axis=1
-            )
-            centre, weights = _mean(rows[inside], weights[inside]), weights[inside]
-            coordinates = frame.directions @ (rows[inside] - centre).T
-        return ProjectedMoments.of(frame, centre, coordinates, weights, self.degree)
+        return ProjectedMoments.of(frame, centre, frame.directions @ (rows - centre).T, weights, self.degree)
 
     def _carried_over(self, frame: Frame, stream: SampleCells) -> ProjectedMoments:
         """Moments on `frame` from the cells: exact to degree 2, and close beyond."""
-        cells = self.cells.select(_near(self.cells.means, stream, np.sqrt(self.cells.variances)))
-        if not len(cells.mass):
-            nothing = np.zeros((len(frame.directions), 0))
-            return ProjectedMoments.of(
-                frame, _mean(cells.means, cells.mass), nothing, cells.mass, self.degree
-            )
-        centre, scale = _mean(cells.means, cells.mass), stream.bulk.scale
-        points = cells.points(centre, scale, (frame.directions * scale).T)
-        coordinates = points.values.T.clip(-(FAR**2), FAR**2)
-        return replace(
-            ProjectedMoments.of(frame, centre, coordinates, points.weights, self.degree), covered=0.0
+        cells = self.cells.select(_admitted(self.cells.means, frame, stream))
+        if len(cells.mass):
+            cells = cells.select((np.sqrt(cells.variances) / stream.bulk.scale).max(axis=1) <= FAR)
+        centre, coordinates, weights = (
+            _mean(cells.means, cells.mass),
+            np.zeros((len(frame.directions), 0)),
+            cells.mass,
         )
+        if len(weights):
+            values, weights, _ = cells.points(
+                centre, stream.bulk.scale, (frame.directions * stream.bulk.scale).T
+            )
+            coordinates = values.T.clip(-(FAR**2), FAR**2)
+        return replace(ProjectedMoments.of(frame, centre, coordinates, weights, self.degree), covered=0.0)
 
     def to_state(self) -> blob.State:
         if isinstance(self.projection, Held):
@@ -141,7 +135,7 @@ class SampleSketch:
         if "held" in state:
             held = blob.branch(state, "held")
             rows = blob.array(held, "rows", None, width, low=-MAX_MAGNITUDE, high=MAX_MAGNITUDE)
-            projection = Held(rows, blob.array(held, "weights", len(rows), low=5e-324, high=1e30))
+            projection = Held(rows, blob.array(held, "weights", len(rows), low=LEAST_WEIGHT, high=1e30))
             same = np.isclose(projection.weights.sum(), cells.mass.sum(), atol=0)
             blob.require(len(rows) < WARM_UP and same, "its rows disagree with its cells")
         else:
@@ -159,11 +153,15 @@ def _spoiled(moments: ProjectedMoments, cells: SampleCells) -> bool:
     return bool(wider.any() or (np.abs(moments.centre - cells.bulk.centre) > 2 * slack).any())
 
 
-def _near(rows: Floats, stream: SampleCells, margin: Floats | float = 0.0) -> Bools:
+def _admitted(rows: Floats, frame: Frame, stream: SampleCells) -> Bools:
+    """Which rows are within FAR standard deviations of the stream, in every column and on every axis."""
     if not len(rows):
         return np.ones(0, bool)
-    near = np.abs(rows - stream.bulk.centre) <= FAR * stream.bulk.scale - margin
-    return np.ones(len(rows), bool) if near.all() else np.asarray(near.all(axis=1))
+    scale, spreads = stream.bulk.scale, np.sqrt(frame.variances(stream).clip(1, FAR**2))
+    scaled = np.subtract(rows.T, stream.bulk.centre[:, None], order="C") / scale[:, None]
+    if (near := np.abs(scaled).max(axis=0) <= FAR).any():
+        near &= np.abs((frame.directions * scale / spreads[:, None]) @ (scaled * near)).max(axis=0) <= FAR
+    return np.asarray(near)
 
 
 def _mean(rows: Floats, weights: Floats) -> Floats:

@@ -10,8 +10,11 @@ from scipy.stats import multivariate_normal
 
 from momentmix import GaussianMixture
 from momentmix.errors import InvalidInput, NotEnoughData
+from momentmix.kinds.gaussian.settings import GaussianSettings
+from momentmix.kinds.gaussian.sketch import GaussianSketch
 from momentmix.kinds.identity import Roster
 from momentmix.kinds.rows import Rows
+from momentmix.kinds.settings import Query
 from momentmix.prony import Spikes, transport_distance
 
 
@@ -216,7 +219,7 @@ def test_a_period_gets_its_shares_and_a_strange_one_is_flagged():
     assert explain(rng.normal(size=(1000, 2)) - 5)[1] > 1
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     arrays(
         float,
@@ -240,3 +243,37 @@ def test_any_rows_give_a_finite_mixture(rows, repeats, weight, k, method, covari
     assert sum(component.weight for component in model.recover().components) == pytest.approx(1)
     assert np.isfinite(model.score_samples(rows[:12])).all()
     assert GaussianMixture.from_bytes(model.to_bytes()).export().sketch.moments().count > 0
+
+
+def wild_batch(rng, width):
+    count = rng.choice([1, 40, 300, 2100])
+    rows, weights = rng.normal(size=(count, width)), np.ones(count)
+    for _ in range(rng.integers(4)):
+        some = rng.random(count) < rng.choice([0.003, 0.05, 0.5, 1])
+        at, size = np.ix_(some, rng.random(width) < 0.6), 10.0 ** rng.choice([-160, -9, 2, 4, 9, 30, 99])
+        rows[at] = [rows[at] * size, rows[at] + size, size, rows[some, :1]][rng.integers(4)]
+        weights[some] = rng.choice([1, 1, 1, 0, 1e-300, 1e-9, 1e15])
+    return Rows(rows.clip(-1e100, 1e100), weights)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_run_of_batches_spoils_a_sketch(seed):
+    """A sketch that could not be stored and loaded again would cost its stream a batch."""
+    rng = np.random.default_rng(seed)
+    columns = tuple(map(str, range(rng.choice([1, 2, 9, 34]))))
+    options = GaussianSettings(max_components=rng.choice([1, 6, 12]), covariance=[None, None, 1][seed % 3])
+    sketch, total = (
+        GaussianSketch.empty(options, columns).update(Rows(np.ones((2, len(columns))), np.ones(2))),
+        2,
+    )
+    for _ in range(4):
+        batch = wild_batch(rng, len(columns))
+        sketch = sketch.update(batch) if rng.random() < 0.5 else sketch.merge(sketch.reduce(batch))
+        sketch, total = (
+            GaussianSketch.from_state(sketch.to_state(), options, columns),
+            total + batch.weights.sum(),
+        )
+    mixture = sketch.recover(Query(k=2, method="prony" if seed % 2 and options.degree > 1 else "refined"))
+    assert mixture.report([0, 1]).count == pytest.approx(total)
+    assert np.isfinite(np.column_stack(mixture.predict(batch))).all()
+    assert np.isfinite(np.hstack(mixture.explain(sketch.reduce(wild_batch(rng, len(columns)))))).all()

@@ -152,14 +152,16 @@ class GaussianModel:
         if not summary.count:
             return self.weights, 0.0
         cells, (centre, scale) = summary.samples.cells, (self.found.centre, self.found.scale)
-        cells = cells.select(~cells.bulk.glitch)
+        own = cells.bulk
+        cells = cells.select(~own.glitch)
+        unit = np.maximum(scale, own.scale / FARTHEST**0.5)  # Keeps the squares of absurd rows finite.
         within = np.zeros(len(self.weights))
         if cells.wide:
             values, weights = (cells.means - centre) / scale, cells.mass
-            pooled = cells.pooled / scale / scale[:, None] / weights.sum()
+            pooled = cells.pooled / unit / unit[:, None] / weights.sum()
             within = (self._whitening @ pooled * self._whitening).sum(axis=(1, 2))
         else:
-            values, weights, _ = cells.points(centre, scale)
+            values, weights, _ = cells.points(centre, unit)
         shares, distances, _ = self._posterior(values)
         excess = (shares * (distances + within[:, None])).sum(axis=0) @ weights / weights.sum() - len(scale)
         spread = 3 * np.sqrt(2 * len(scale)) * (1 + 1 / np.sqrt(max(weights.sum(), 1)))
