@@ -11,6 +11,8 @@ def test_texts_become_topics_with_keywords_that_label_new_texts():
     model = TopicMixture(2).fit(SPORT + MONEY)
     assert model.weights_ == pytest.approx([4 / 7, 3 / 7])
     assert [keywords[0] for keywords in model.keywords_] == ["bank", "goal"]
+    assert not set(model.keywords_[0]) & set(model.keywords_[1])
+    assert TopicMixture(1).fit(SPORT).keywords_[0][0] == "goal"
     assert [model.words_[j] for j in model.components_.argmax(axis=1)] == ["bank", "goal"]
     assert model.predict(["What a goal, zyzzyva!", {"title": "Bank holiday"}, "of the"]).tolist() == [
         1,

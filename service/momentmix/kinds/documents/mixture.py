@@ -79,7 +79,8 @@ class Topics:
         joint: Floats = counts @ self._log_probabilities + np.log(self.weights.clip(min=1e-12))
         total: Floats = logsumexp(joint, axis=1)
         scores: Floats = total + unknown
-        return np.exp(joint - total[:, None]), scores
+        probabilities: Floats = np.exp(joint - total[:, None])
+        return probabilities, scores
 
     @cached_property
     def _log_probabilities(self) -> Floats:
@@ -110,7 +111,8 @@ class Topics:
         """Each topic's most telling words, both frequent in it and rare outside it, as a unit vector."""
         signatures = []
         for topic in self.probabilities:
-            scores = topic * (np.log((topic / self.frequencies.clip(min=1e-300)).clip(min=1)) ** 2 + 1e-4)
+            lifts = np.log((topic / self.frequencies.clip(min=1e-300)).clip(min=1))
+            scores = topic * lifts**2 if lifts.max() > 1e-6 else topic  # A lone topic is the stream itself.
             top = _largest(scores, SIGNATURE_WORDS)
             unit = scores[top] / np.linalg.norm(scores[top])
             signatures.append(
