@@ -49,6 +49,12 @@ def test_a_name_can_be_reused_for_another_kind_or_other_columns(service, feed):
         service.http.delete(feed.path)
 
 
+def test_a_deleted_stream_leaves_no_settings_behind(service, feed):
+    assert feed.create(missing_values=[7]).post([7]).status_code == 422
+    service.http.delete(feed.path)
+    assert feed.post([7, 8]).json()["accepted"] == 2
+
+
 def test_the_first_batch_fixes_the_columns(feed):
     feed.create().send([{"temp": 1, "rh": 10}])
     reply = feed.post([{"RH": 30, "temp": 3, "wind": 5}]).json()

@@ -162,11 +162,10 @@ async def test_a_recreated_stream_takes_nothing_meant_for_the_old_one(store):
 
 
 async def test_the_first_columns_win(store):
-    name, settings = harness.unique(), GaussianSettings()
-    await store.streams.create(name, settings)
-    racing = await asyncio.gather(*(store.streams.create(name, settings, (column,)) for column in "abcd"))
-    assert len({head.stream for head, _ in racing}) == 1
-    assert racing[0][0].stream.columns
+    head, _ = await store.streams.create(harness.unique(), GaussianSettings())
+    for column in "ab":
+        await store.streams.fix_columns(head.stream, (column,))
+    assert (await store.streams.head(head.stream.name)).stream.columns == ("a",)
 
 
 async def test_the_number_of_streams_is_capped(store, url):

@@ -81,9 +81,12 @@ async def write(
         receipt = fingerprint
         if not stream or stream.columns != ready.columns:
             receipt += orjson.dumps(ready.reply, option=orjson.OPT_NON_STR_KEYS) if key else b""
-            head, _ = await services.store.streams.create(name, ready.settings, ready.columns)
-            stream = services.known[name] = head.stream
-            if (stream.settings, stream.columns) != (ready.settings, ready.columns):
+            if stream:
+                await services.store.streams.fix_columns(stream, ready.columns)
+            else:
+                await services.store.streams.create(name, ready.settings, ready.columns)
+            stream = await _look_up(services, name)
+            if not stream or (stream.settings, stream.columns) != (ready.settings, ready.columns):
                 continue
         try:
             earlier = await services.store.log.append(

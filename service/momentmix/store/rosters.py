@@ -7,33 +7,31 @@ import orjson
 
 from momentmix.kinds.identity import Roster
 from momentmix.kinds.protocol import Mixture
-from momentmix.store.connection import Connection, Script
+from momentmix.store.connection import Connection
 from momentmix.store.keys import keys
-from momentmix.store.streams import Stream
+from momentmix.store.streams import Stream, Streams
 
 QUESTIONS = 12  # The latest questions, such as "k=3 over 6h", whose components are remembered.
 
-_SWAP = Script.named("swap")
-
 
 class Rosters:
-    def __init__(self, redis: Connection) -> None:
-        self._redis = redis
+    def __init__(self, redis: Connection, streams: Streams) -> None:
+        self._redis, self._streams = redis, streams
 
     async def identify(self, stream: Stream, question: str, mixture: Mixture) -> list[int]:
-        state = keys(stream.name).state
         while True:
-            generation, before = await self._redis.command("HMGET", state, "generation", "rosters")
-            if generation != stream.generation.encode():  # It was deleted while it was being recovered.
-                return identify(b"", question, mixture)[0]
-            ids, after = await asyncio.to_thread(identify, before, question, mixture)
-            if after == before or await self._redis.run(
-                _SWAP, [state], generation, "rosters", before or b"", after
-            ):
+            generation, stored = await self._redis.command(
+                "HMGET", keys(stream.name).state, "generation", "rosters"
+            )
+            before = (
+                stored if stored and generation == stream.generation.encode() else b""
+            )  # Or it was deleted.
+            ids, after = await asyncio.to_thread(_identify, before, question, mixture)
+            if after == before or await self._streams.swap(stream, "rosters", before, after):
                 return ids
 
 
-def identify(rosters: bytes | None, question: str, mixture: Mixture) -> tuple[list[int], bytes]:
+def _identify(rosters: bytes, question: str, mixture: Mixture) -> tuple[list[int], bytes]:
     """An id for each component, and the rosters to store.
 
     Each question has a roster of its own, so that asking for k=1 does not blur what is known of k=5.

@@ -23,7 +23,7 @@ class Store:
         self.schedule = Schedule(self.redis)
         self.log = Log(self.redis, self.streams, self.schedule, config)
         self.folder = Folder(self.streams, Stored(self.redis, self.cache), self.cache)
-        self.rosters = Rosters(self.redis)
+        self.rosters = Rosters(self.redis, self.streams)
 
     async def __aenter__(self) -> Self:
         return self

@@ -20,7 +20,7 @@ from momentmix.store.keys import NAMES, keys
 RIPE_BYTES = MIB  # A log of this size is folded however few its rows, so that reads of it stay quick.
 START = "0-0"  # Before the first id of a log.
 
-_CREATE, _ENROL = Script.named("create"), Script.named("enrol")
+_CREATE, _ENROL, _SWAP = map(Script.named, ("create", "enrol", "swap"))
 _FIELDS = (
     *("format", "generation", "settings", "columns", "created", "updated", "count", "stored_bytes"),
     *("revision", "folded", "last", "backlog_batches", "backlog_rows", "backlog_bytes"),
@@ -126,10 +126,7 @@ class Streams:
         raise _not_found(name)
 
     async def create(self, name: str, settings: Settings, columns: Columns = None) -> tuple[Head, bool]:
-        """The stream of that name, made with these settings if there is none, and whether it is new.
-
-        A stream that has these settings and no columns yet gets these columns.
-        """
+        """The stream of that name, made like this if there is none, and whether it is new."""
         generation = new_id()
         fields = FORMAT_VERSION, generation, time.time(), settings.model_dump_json(), orjson.dumps(columns)
         while True:
@@ -140,6 +137,16 @@ class Streams:
             await self._redis.command("ZADD", NAMES, 0, name)
             if head := await self.find(name):
                 return head, head.stream.generation == generation
+
+    async def fix_columns(self, stream: Stream, columns: Columns) -> None:
+        """Give it these columns, unless another batch has given it some."""
+        await self.swap(stream, "columns", b"null", orjson.dumps(columns))
+
+    async def swap(self, stream: Stream, field: str, before: bytes, after: bytes) -> bool:
+        """Set a field of the stream's state, unless it has changed."""
+        return bool(
+            await self._redis.run(_SWAP, [keys(stream.name).state], stream.generation, field, before, after)
+        )
 
     async def enrol(self, name: str) -> None:
         if not await self._redis.run(_ENROL, [NAMES], name, self._config.max_streams):
