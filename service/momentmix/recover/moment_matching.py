@@ -3,8 +3,9 @@
 Cells are exact only to degree 2, so EM on them has a small bias that no number of rows removes. The
 projected moments are exact, but in some directions they say less than the likelihood. In a direction where
 they hold a share ρ of its information, their residual in standard errors has variance (1 − ρ) + ρt, where
-t is the bias's variance. The residuals give t, and each direction moves by its expected bias: all the way
-for a long stream, and not at all for well-separated components or where the moments are blind.
+t is the bias's variance, which is greatest for the changes that overlap blurs most. The residuals give
+t, and each direction moves by its expected bias: all the way for a long stream, and not at all for
+well-separated components or where the moments are blind.
 """
 
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from momentmix.sketch.moments import ProjectedMoments
 AGREEMENT = 0.5  # In standard errors: how far the moments' means and variances may be from the cells'.
 LEAST_NOISE = 0.05  # Stands in for 1 − ρ near ρ = 1, since ρ is itself an estimate.
 BIASES = np.append(0, np.geomspace(0.01, 1e8, 60))  # The values of t tried.
-MOST_BIAS = 0.01  # Bounds t a row by the cells' coarseness squared, so that fine cells are left alone.
+MOST_BIAS = 0.03  # Bounds t a row by the cells' coarseness squared, so that fine cells are left alone.
 REJECTED = (
     2.5  # A mean squared residual above this, in standard errors, says the rows are not such a mixture.
 )
@@ -149,7 +150,8 @@ def _expected_bias(slopes: Floats, residuals: Floats, kept: Floats, most: float)
     shares, directions = shares[shares > 1e-7], directions[:, shares > 1e-7]
     noise = np.sqrt((1 - shares).clip(min=LEAST_NOISE))
     observe = (slopes @ directions / np.sqrt(shares) / noise).T  # Gives independent readings of unit noise.
-    prior = kept.clip(min=1e-4) ** -0.5  # An error in the score moves a weakly determined change the most.
+    # Cells err only in the labels, so a change's bias grows with the information that it loses without them.
+    prior = np.sqrt((1 - kept) / kept.clip(min=1e-4))
     response = (directions * np.sqrt(shares) / noise).T * prior
     strengths, turn = np.linalg.eigh(response @ response.T)
     variances = 1 + BIASES[most >= BIASES, None] * strengths.clip(min=0)

@@ -37,7 +37,8 @@ def prony_model(moments: ProjectedMoments, cells: SampleCells, known: Floats | N
 
     leading = axes[: moments.frame.leading]
     signal = total if common is None else positive(total - common) + LIFT_RIDGE * total
-    lift = np.linalg.pinv(leading @ signal @ leading.T, hermitian=True) @ leading @ signal
+    signal = leading @ (signal + 1e-30 * np.eye(len(total)))  # Every column may be stuck.
+    lift = np.linalg.pinv(signal @ leading.T, hermitian=True) @ signal
     offset = (moments.centre - cells.bulk.centre) / cells.bulk.scale
     means = offset + spikes.locations[:, : len(leading)] @ lift
     if common is None:

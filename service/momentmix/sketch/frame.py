@@ -40,8 +40,12 @@ class Frame:
         return np.nan_to_num(variances, nan=np.inf).clip(min=0)
 
     def suits(self, cells: SampleCells) -> bool:
-        """False once the stream has spread far beyond the frame, or in a direction that was flat."""
+        """False once the stream has spread far beyond the frame, or in a direction that was flat, or if the
+        frame was scaled to rows that have turned out to be glitches."""
         if self.variances(cells).max() > FAR**2:
+            return False
+        axes = self.directions[: self.leading] * cells.bulk.scale
+        if cells.bulk.glitch.any() and np.linalg.svd(axes, compute_uv=False)[-1] < 1 / FAR**2:
             return False
         if self.leading == min(LEADING, self.directions.shape[1]):
             return True

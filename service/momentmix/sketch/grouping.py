@@ -19,20 +19,25 @@ def group_points(points: Floats, centres: Floats, capacity: int, rng: np.random.
     if len(points) <= capacity:
         return np.arange(len(points))
     coarse = points.astype(np.float32)
-    founders = coarse[rng.choice(len(points), max(FOUNDERS, capacity - len(centres)), replace=False)]
-    known = len(centres) + len(founders)
+    founders = coarse[rng.choice(len(points), FOUNDERS, replace=False)]
     labels, distances = _nearest(coarse, np.vstack([centres, founders], dtype=np.float32))
+
+    def found(chosen: Ints, among: Ints | slice) -> None:
+        nearest, closer = _nearest(coarse[among], coarse[chosen])
+        labels[among] = np.where(closer < distances[among], labels.max() + 1 + nearest, labels[among])
+        distances[among] = np.minimum(closer, distances[among])
+
+    # Points in a new place all go to the few centres nearest to it, so they need many more of their own.
+    if (unused := capacity - np.count_nonzero(np.bincount(labels))) > capacity // 4:
+        found(rng.choice(len(points), unused, replace=False), slice(None))
     limit = OUTLYING * np.median(distances[:: len(points) // 1024 + 1]) + 1e-5
     for _ in range(SEARCHES):
-        outlying = np.flatnonzero(distances > limit)
-        if not len(outlying):
-            break
-        # Drawn in proportion to squared distance, as in k-means++.
-        chosen = outlying[np.argsort(rng.exponential(size=len(outlying)) / distances[outlying])[:FOUNDERS]]
-        found, closer = _nearest(coarse[outlying], coarse[chosen])
-        moved = closer < distances[outlying]
-        labels[outlying[moved]], distances[outlying[moved]] = known + found[moved], closer[moved]
-        known += len(chosen)
+        if len(outlying := np.flatnonzero(distances > limit)):
+            # Drawn in proportion to squared distance, as in k-means++.
+            found(
+                outlying[np.argsort(rng.exponential(size=len(outlying)) / distances[outlying])[:FOUNDERS]],
+                outlying,
+            )
     return _without_gaps(labels)
 
 

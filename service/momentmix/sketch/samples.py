@@ -98,30 +98,39 @@ class SampleSketch:
         """This sketch's moments on `frame`, without the rows that lie far outside `stream`."""
         if not isinstance(self.projection, Held):
             kept = self.projection
-            near = not kept.weight or _admitted(kept.centre[None], frame, stream)[0]
+            near = not kept.weight or _admit(kept.centre[None], frame, stream)[0].all()
             return kept if near and frame.same_as(kept.frame) else self._carried_over(frame, stream)
-        rows, weights = self.projection.rows, self.projection.weights
-        if not (admitted := _admitted(rows, frame, stream)).all():
-            rows, weights = rows[admitted], weights[admitted]
-        centre = _mean(rows, weights)
-        return ProjectedMoments.of(frame, centre, frame.directions @ (rows - centre).T, weights, self.degree)
+        return self._moments_of(self.projection.rows, self.projection.weights, frame, stream)
+
+    def _moments_of(
+        self, rows: Floats, weights: Floats, frame: Frame, stream: SampleCells
+    ) -> ProjectedMoments:
+        if not len(rows):
+            return self._no_moments(frame)
+        admitted, scaled, coordinates = _admit(rows, frame, stream)
+        if not admitted.all():
+            return self._moments_of(rows[admitted], weights[admitted], frame, stream)
+        centre = stream.bulk.centre + scaled @ weights / weights.sum() * stream.bulk.scale
+        coordinates -= (frame.directions @ (centre - stream.bulk.centre))[:, None]
+        return ProjectedMoments.of(frame, centre, coordinates, weights, self.degree)
 
     def _carried_over(self, frame: Frame, stream: SampleCells) -> ProjectedMoments:
         """Moments on `frame` from the cells: exact to degree 2, and close beyond."""
-        cells = self.cells.select(_admitted(self.cells.means, frame, stream))
-        if len(cells.mass):
-            cells = cells.select((np.sqrt(cells.variances) / stream.bulk.scale).max(axis=1) <= FAR)
-        centre, coordinates, weights = (
-            _mean(cells.means, cells.mass),
-            np.zeros((len(frame.directions), 0)),
-            cells.mass,
-        )
-        if len(weights):
-            values, weights, _ = cells.points(
-                centre, stream.bulk.scale, (frame.directions * stream.bulk.scale).T
-            )
-            coordinates = values.T.clip(-(FAR**2), FAR**2)
-        return replace(ProjectedMoments.of(frame, centre, coordinates, weights, self.degree), covered=0.0)
+        if not len(self.cells.mass):
+            return self._no_moments(frame)
+        centre, scale = stream.bulk.centre, stream.bulk.scale
+        compact = (np.sqrt(self.cells.variances) / scale).max(axis=1) <= FAR
+        cells = self.cells.select(compact & _admit(self.cells.means, frame, stream)[0])
+        if not len(cells.mass):
+            return self._no_moments(frame)
+        centre = centre + cells.mass @ (cells.means - centre) / cells.mass.sum()
+        values, weights, _ = cells.points(centre, scale, (frame.directions * scale).T)
+        moments = ProjectedMoments.of(frame, centre, values.T.clip(-(FAR**2), FAR**2), weights, self.degree)
+        return replace(moments, covered=0.0)
+
+    def _no_moments(self, frame: Frame) -> ProjectedMoments:
+        axes, width = frame.directions.shape
+        return ProjectedMoments.of(frame, np.zeros(width), np.zeros((axes, 0)), np.zeros(0), self.degree)
 
     def to_state(self) -> blob.State:
         if isinstance(self.projection, Held):
@@ -153,16 +162,15 @@ def _spoiled(moments: ProjectedMoments, cells: SampleCells) -> bool:
     return bool(wider.any() or (np.abs(moments.centre - cells.bulk.centre) > 2 * slack).any())
 
 
-def _admitted(rows: Floats, frame: Frame, stream: SampleCells) -> Bools:
-    """Which rows are within FAR standard deviations of the stream, in every column and on every axis."""
-    if not len(rows):
-        return np.ones(0, bool)
-    scale, spreads = stream.bulk.scale, np.sqrt(frame.variances(stream).clip(1, FAR**2))
-    scaled = np.subtract(rows.T, stream.bulk.centre[:, None], order="C") / scale[:, None]
-    if (near := np.abs(scaled).max(axis=0) <= FAR).any():
-        near &= np.abs((frame.directions * scale / spreads[:, None]) @ (scaled * near)).max(axis=0) <= FAR
-    return np.asarray(near)
-
-
-def _mean(rows: Floats, weights: Floats) -> Floats:
-    return weights @ rows / weights.sum() if len(rows) else np.zeros(rows.shape[1])
+def _admit(rows: Floats, frame: Frame, stream: SampleCells) -> tuple[Bools, Floats, Floats]:
+    """Which rows are within FAR standard deviations of the stream in every column and on every axis, and
+    their offsets from its centre in scaled columns (d, n) and on the axes (a, n)."""
+    scaled = np.subtract(rows.T, stream.bulk.centre[:, None], order="C")
+    scaled *= 1 / stream.bulk.scale[:, None]
+    with np.errstate(over="ignore", invalid="ignore"):
+        coordinates = (frame.directions * stream.bulk.scale) @ scaled
+    if max(scaled.max(), -scaled.min(), coordinates.max(), -coordinates.min()) <= FAR:
+        return np.ones(len(rows), bool), scaled, coordinates
+    reach = FAR * np.sqrt(frame.variances(stream).clip(1, FAR**2))
+    near = (np.abs(scaled) <= FAR).all(axis=0) & (np.abs(coordinates) <= reach[:, None]).all(axis=0)
+    return np.asarray(near), scaled, coordinates

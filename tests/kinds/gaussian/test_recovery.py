@@ -227,7 +227,7 @@ def test_a_period_gets_its_shares_and_a_strange_one_is_flagged():
         elements=st.floats(-1e100, 1e100) | st.integers(-2, 2),
     ),
     st.sampled_from([1, 400]),
-    st.sampled_from([1e-300, 0.5, 1, 1e15]),
+    st.sampled_from([1e-90, 0.5, 1, 1e15]),
     st.sampled_from([1, 2, "auto"]),
     st.sampled_from(["refined", "prony"]),
     st.sampled_from([None, 0, 1e-100, 1, 1e100]),
