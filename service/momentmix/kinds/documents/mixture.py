@@ -100,7 +100,7 @@ class Topics:
     @cached_property
     def _hashed(self) -> tuple[Floats, Floats]:
         places = bins(self.vocabulary.words)
-        topics = np.array([np.bincount(places, topic, BINS) for topic in self.probabilities])
+        topics = np.array([np.bincount(places, topic, BINS) for topic in self.probabilities], float)
         return topics, np.bincount(places, self.frequencies, BINS).astype(float)
 
     def signatures(self) -> list[Any]:
