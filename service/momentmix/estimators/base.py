@@ -3,10 +3,12 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import ValidationError
+from threadpoolctl import ThreadpoolController
 
 from momentmix.arrays import Floats, Ints
 from momentmix.errors import Incompatible, InvalidInput, NotEnoughData
@@ -63,7 +65,8 @@ class Estimator:
         if not self._waiting:
             return sketch
         first, *others = self._waiting
-        return sketch.update(first.concatenate(self._waiting) if others else first)
+        with _one_blas_thread():
+            return sketch.update(first.concatenate(self._waiting) if others else first)
 
     def partial_fit(self, X: Any, y: None = None, sample_weight: Any = None) -> Self:
         """Add rows. Unusable ones are skipped with a warning; if all are, `InvalidInput` is raised."""
@@ -97,7 +100,8 @@ class Estimator:
             sketch = self._current()
             if not sketch.count:
                 raise NotEnoughData("There are no rows yet. Call fit or partial_fit first.")
-            self._found = sketch.recover(self._query)
+            with _one_blas_thread():
+                self._found = sketch.recover(self._query)
         return self._found
 
     def recover(self, words: Words = 20) -> Report:
@@ -184,6 +188,14 @@ class Estimator:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(n_components={self.n_components!r})"
+
+
+def _one_blas_thread() -> Any:
+    """The matrices here are small, and BLAS's threads spend longer waking than working."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+_thread_pools = cache(ThreadpoolController)
 
 
 def _parts(table: Table) -> Iterator[Table]:

@@ -11,7 +11,7 @@ from numpy.polynomial.hermite_e import herme2poly
 
 from momentmix.arrays import Floats
 
-AXIS_EMPHASIS = 4.0  # For the least Gaussian axis.
+AXIS_EMPHASIS = 3.0  # For the least Gaussian axis.
 _HERMITE = np.array([np.pad(herme2poly(np.eye(i + 1)[i]), (0, 4 - i)) for i in range(5)])
 
 

@@ -1,21 +1,23 @@
 """The sketch of a stream of samples: cells, and the projected moments of the rows that are not glitches."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from momentmix.arrays import Bools, Floats
+from momentmix.arrays import Floats
 from momentmix.limits import MAX_MAGNITUDE
 from momentmix.sketch import blob
 from momentmix.sketch.emphasis import Axes, telling_axes
 from momentmix.sketch.frame import Frame
-from momentmix.sketch.glitches import FAR
 from momentmix.sketch.moments import ProjectedMoments
+from momentmix.sketch.projection import Projection
 from momentmix.sketch.sample_cells import LEAST_WEIGHT, SampleCells
 
 WARM_UP = 2000  # Rows held until they fix the frame. At 8 columns they and the cells fit in 256 KB.
+THREAD_ROWS = 5000  # From here, a batch's moments are worth a thread of their own.
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class SampleSketch:
     known: Floats | None
     """The components' covariance, where it is declared."""
     cells: SampleCells
-    projection: ProjectedMoments | Held
+    sums: ProjectedMoments | Held
     """The rows themselves, until there are enough for a frame."""
 
     @classmethod
@@ -44,133 +46,79 @@ class SampleSketch:
 
     @property
     def frame(self) -> Frame | None:
-        return None if isinstance(self.projection, Held) else self.projection.frame
+        return None if isinstance(self.sums, Held) else self.sums.frame
 
     @cached_property
     def _telling(self) -> Axes | None:
-        if isinstance(self.projection, Held):
+        if isinstance(self.sums, Held):
             return None
-        frame, planes = self.projection.frame, self.projection.planes
+        frame, planes = self.sums.frame, self.sums.planes
         return telling_axes(frame.directions[: frame.leading], planes[: frame.leading, : frame.leading])
 
     def reduce(self, rows: Floats, weights: Floats) -> Self:
         """The sketch of these rows alone, on this sketch's frame while that still suits."""
         if not (counted := weights >= LEAST_WEIGHT).all():
             rows, weights = rows[counted], weights[counted]
-        part = replace(
-            self, cells=self.cells.reduce(rows, weights, self._telling), projection=Held(rows, weights)
-        )
-        if self.frame is None and len(rows) < WARM_UP:
-            return replace(part, projection=Held(rows.copy(), weights.copy()))
-        together = self.cells.beside(part.cells)
-        return replace(part, projection=part._moments_on(self._frame_for(together, self.frame), together))
+        with ThreadPoolExecutor(1) as thread:
+            # Most batches lie within the stream as it stands, so their moments need not wait for their cells.
+            early = None
+            if self.frame and self.count and len(rows) >= THREAD_ROWS:
+                early = thread.submit(Projection(self.frame, self.cells, self.degree).of_rows, rows, weights)
+            part = replace(self, cells=self.cells.reduce(rows, weights, self._telling))
+            if self.frame is None and len(rows) < WARM_UP:
+                return replace(part, sums=Held(rows.copy(), weights.copy()))
+            projection = self._projection(self.cells.beside(part.cells), self.frame)
+        if early and projection.frame is self.frame and early.result().covered == weights.sum():
+            return replace(part, sums=early.result())
+        return replace(part, sums=projection.of_rows(rows, weights))
 
     def merge(self, other: Self) -> Self:
         cells = self.cells.merge(other.cells, (self if self.count >= other.count else other)._telling)
-        if isinstance(self.projection, Held) and isinstance(other.projection, Held):
-            rows = np.vstack([self.projection.rows, other.projection.rows])
-            weights = np.concatenate([self.projection.weights, other.projection.weights])
-            merged = replace(self, cells=cells, projection=Held(rows, weights))
-            return merged if len(rows) < WARM_UP else replace(merged, projection=merged.moments())
-        frame = self._frame_for(cells, self.frame, other.frame)
-        moments = reduce(ProjectedMoments.merge, (side._moments_on(frame, cells) for side in (self, other)))
-        merged = replace(self, cells=cells, projection=moments)
-        if _spoiled(moments, cells):
-            # Rows that passed for a regime have turned out to be glitches, and sums cannot forget them.
-            return replace(merged, projection=merged._carried_over(Frame.of(cells, self.known), cells))
-        return merged
+        if isinstance(self.sums, Held) and isinstance(other.sums, Held):
+            rows = np.vstack([self.sums.rows, other.sums.rows])
+            weights = np.concatenate([self.sums.weights, other.sums.weights])
+            merged = replace(self, cells=cells, sums=Held(rows, weights))
+            return merged if len(rows) < WARM_UP else replace(merged, sums=merged.moments())
+        projection = self._projection(cells, self.frame, other.frame)
+        moments = self._moments_by(projection).merge(other._moments_by(projection))
+        if projection.is_spoiled(moments):  # Sums cannot forget, so they start again from the cells.
+            moments = self._projection(cells).of_cells(cells)
+        return replace(self, cells=cells, sums=moments)
 
     def moments(self) -> ProjectedMoments:
         """The projected moments, from the first row on."""
-        if isinstance(self.projection, Held):
-            return self._moments_on(Frame.of(self.cells, self.known), self.cells)
-        if not self.projection.weight:  # Every row was a glitch to the stream that this is a part of.
-            return self._carried_over(Frame.of(self.cells, self.known), self.cells)
-        return self.projection
+        if isinstance(self.sums, Held):
+            return self._moments_by(self._projection(self.cells))
+        if not self.sums.weight:  # Every row was a glitch to the stream that this is a part of.
+            return self._projection(self.cells).of_cells(self.cells)
+        return self.sums
 
-    def _frame_for(self, cells: SampleCells, *frames: Frame | None) -> Frame:
-        for frame in frames:
-            if frame and (not len(cells.mass) or frame.suits(cells)):
-                return frame
-        return Frame.of(cells, self.known)
+    def _projection(self, stream: SampleCells, *frames: Frame | None) -> Projection:
+        """On the first of these frames that suits the stream, or else on a new one."""
+        suitable = (frame for frame in frames if frame and (not len(stream.mass) or frame.suits(stream)))
+        return Projection(next(suitable, None) or Frame.of(stream, self.known), stream, self.degree)
 
-    def _moments_on(self, frame: Frame, stream: SampleCells) -> ProjectedMoments:
-        """This sketch's moments on `frame`, without the rows that lie far outside `stream`."""
-        if not isinstance(self.projection, Held):
-            kept = self.projection
-            near = not kept.weight or _admit(kept.centre[None], frame, stream)[0].all()
-            return kept if near and frame.same_as(kept.frame) else self._carried_over(frame, stream)
-        return self._moments_of(self.projection.rows, self.projection.weights, frame, stream)
-
-    def _moments_of(
-        self, rows: Floats, weights: Floats, frame: Frame, stream: SampleCells
-    ) -> ProjectedMoments:
-        if not len(rows):
-            return self._no_moments(frame)
-        admitted, scaled, coordinates = _admit(rows, frame, stream)
-        if not admitted.all():
-            return self._moments_of(rows[admitted], weights[admitted], frame, stream)
-        centre = stream.bulk.centre + scaled @ weights / weights.sum() * stream.bulk.scale
-        coordinates -= (frame.directions @ (centre - stream.bulk.centre))[:, None]
-        return ProjectedMoments.of(frame, centre, coordinates, weights, self.degree)
-
-    def _carried_over(self, frame: Frame, stream: SampleCells) -> ProjectedMoments:
-        """Moments on `frame` from the cells: exact to degree 2, and close beyond."""
-        if not len(self.cells.mass):
-            return self._no_moments(frame)
-        centre, scale = stream.bulk.centre, stream.bulk.scale
-        compact = (np.sqrt(self.cells.variances) / scale).max(axis=1) <= FAR
-        cells = self.cells.select(compact & _admit(self.cells.means, frame, stream)[0])
-        if not len(cells.mass):
-            return self._no_moments(frame)
-        centre = centre + cells.mass @ (cells.means - centre) / cells.mass.sum()
-        values, weights, _ = cells.points(centre, scale, (frame.directions * scale).T)
-        moments = ProjectedMoments.of(frame, centre, values.T.clip(-(FAR**2), FAR**2), weights, self.degree)
-        return replace(moments, covered=0.0)
-
-    def _no_moments(self, frame: Frame) -> ProjectedMoments:
-        axes, width = frame.directions.shape
-        return ProjectedMoments.of(frame, np.zeros(width), np.zeros((axes, 0)), np.zeros(0), self.degree)
+    def _moments_by(self, projection: Projection) -> ProjectedMoments:
+        if isinstance(self.sums, Held):
+            return projection.of_rows(self.sums.rows, self.sums.weights)
+        return self.sums if projection.accepts(self.sums) else projection.of_cells(self.cells)
 
     def to_state(self) -> blob.State:
-        if isinstance(self.projection, Held):
-            return {"cells": self.cells.to_state(), "held": vars(self.projection)}
-        return {"cells": self.cells.to_state(), "moments": self.projection.to_state()}
+        if isinstance(self.sums, Held):
+            return {"cells": self.cells.to_state(), "held": vars(self.sums)}
+        return {"cells": self.cells.to_state(), "moments": self.sums.to_state()}
 
     @classmethod
     def from_state(cls, state: blob.State, width: int, degree: int, known: Floats | None) -> Self:
         cells = SampleCells.from_state(blob.branch(state, "cells"), width)
-        projection: ProjectedMoments | Held
+        sums: ProjectedMoments | Held
         if "held" in state:
             held = blob.branch(state, "held")
             rows = blob.array(held, "rows", None, width, low=-MAX_MAGNITUDE, high=MAX_MAGNITUDE)
-            projection = Held(rows, blob.array(held, "weights", len(rows), low=LEAST_WEIGHT, high=1e30))
-            same = np.isclose(projection.weights.sum(), cells.mass.sum(), atol=0)
+            sums = Held(rows, blob.array(held, "weights", len(rows), low=LEAST_WEIGHT, high=1e30))
+            same = np.isclose(sums.weights.sum(), cells.mass.sum(), atol=0)
             blob.require(len(rows) < WARM_UP and same, "its rows disagree with its cells")
         else:
-            projection = ProjectedMoments.from_state(blob.branch(state, "moments"), width, degree)
-            blob.require(projection.weight <= 1.001 * cells.mass.sum(), "its moments disagree with its cells")
-        return cls(degree, known, cells, projection)
-
-
-def _spoiled(moments: ProjectedMoments, cells: SampleCells) -> bool:
-    """Whether the moments hold rows that the cells count as glitches."""
-    if not moments.weight:
-        return False
-    wider = moments.lines[:, 2] / moments.weight > 4 * moments.frame.variances(cells) + 1e-9
-    slack = cells.bulk.scale + 1e-12 * np.abs(cells.bulk.centre)
-    return bool(wider.any() or (np.abs(moments.centre - cells.bulk.centre) > 2 * slack).any())
-
-
-def _admit(rows: Floats, frame: Frame, stream: SampleCells) -> tuple[Bools, Floats, Floats]:
-    """Which rows are within FAR standard deviations of the stream in every column and on every axis, and
-    their offsets from its centre in scaled columns (d, n) and on the axes (a, n)."""
-    scaled = np.subtract(rows.T, stream.bulk.centre[:, None], order="C")
-    scaled *= 1 / stream.bulk.scale[:, None]
-    with np.errstate(over="ignore", invalid="ignore"):
-        coordinates = (frame.directions * stream.bulk.scale) @ scaled
-    if max(scaled.max(), -scaled.min(), coordinates.max(), -coordinates.min()) <= FAR:
-        return np.ones(len(rows), bool), scaled, coordinates
-    reach = FAR * np.sqrt(frame.variances(stream).clip(1, FAR**2))
-    near = (np.abs(scaled) <= FAR).all(axis=0) & (np.abs(coordinates) <= reach[:, None]).all(axis=0)
-    return np.asarray(near), scaled, coordinates
+            sums = ProjectedMoments.from_state(blob.branch(state, "moments"), width, degree)
+            blob.require(sums.weight <= 1.001 * cells.mass.sum(), "its moments disagree with its cells")
+        return cls(degree, known, cells, sums)

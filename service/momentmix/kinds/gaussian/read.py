@@ -15,6 +15,7 @@ from momentmix.limits import MAX_COLUMNS
 
 # What loggers commonly write for "no reading".
 _SENTINELS = (-200, -999, -999.9, -9999, -99999, -6999, -7999, -32768, 9999, 99999, 32767, 65535)
+_SENTINEL_ROWS = 20_000  # They are looked for in this many rows of a stream's first batch.
 
 
 def read(table: Table, settings: GaussianSettings, columns: tuple[str, ...] | None) -> Intake[Rows]:
@@ -30,7 +31,9 @@ def read(table: Table, settings: GaussianSettings, columns: tuple[str, ...] | No
     used = known or tuple(source.sheet.names[at] for at in positions)
     values = sieve.keep(source.values(positions))
     if columns is None and len(values):
-        sieve.warnings += _sentinel_warnings(values, used) + ([] if known else _clock_warnings(values, used))
+        sieve.warnings += _sentinel_warnings(values[:_SENTINEL_ROWS], used) + (
+            [] if known else _clock_warnings(values, used)
+        )
     return sieve.intake(Rows(values, sieve.keep(source.weights)), used)
 
 

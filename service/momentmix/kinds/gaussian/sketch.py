@@ -18,7 +18,7 @@ from momentmix.recover.hermite import standard_errors
 from momentmix.sketch import blob
 from momentmix.sketch.samples import SampleSketch
 
-CHUNK_VALUES = 500_000  # An update takes this many values at a time, which bounds its memory.
+CHUNK_VALUES = 1_000_000  # An update takes this many values at a time, which bounds its memory.
 LEAST_CHUNK = 8192  # Rows. A young stream's chunks start here and grow, since earlier rows guide the cells.
 GROWTH = 2
 

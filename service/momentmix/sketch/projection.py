@@ -1,0 +1,79 @@
+"""From rows, or from cells, to their projected moments on a frame.
+
+A glitch of 1e9 would ruin a sum of high powers for good, so only what lies near `stream` is let in.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from momentmix.arrays import Bools, Floats
+from momentmix.sketch.frame import Frame
+from momentmix.sketch.glitches import FAR
+from momentmix.sketch.moments import ProjectedMoments
+from momentmix.sketch.sample_cells import SampleCells
+
+
+class Projection(NamedTuple):
+    frame: Frame
+    stream: SampleCells
+    degree: int
+
+    def of_rows(self, rows: Floats, weights: Floats) -> ProjectedMoments:
+        if not len(rows):
+            return self._nothing()
+        near, scaled, coordinates = self._place(rows)
+        if not near.all():
+            return self.of_rows(rows[near], weights[near])
+        bulk = self.stream.bulk
+        centre = bulk.centre + scaled @ weights / weights.sum() * bulk.scale
+        coordinates -= (self.frame.directions @ (centre - bulk.centre))[:, None]
+        return ProjectedMoments.of(self.frame, centre, coordinates, weights, self.degree)
+
+    def of_cells(self, cells: SampleCells) -> ProjectedMoments:
+        """Exact to degree 2, and close beyond."""
+        if len(cells.mass):
+            compact = (np.sqrt(cells.variances) / self.stream.bulk.scale).max(axis=1) <= FAR
+            cells = cells.select(compact & self._place(cells.means)[0])
+        if not len(cells.mass):
+            return self._nothing()
+        origin, scale = self.stream.bulk.centre, self.stream.bulk.scale
+        centre = origin + cells.mass @ (cells.means - origin) / cells.mass.sum()
+        values, weights, _ = cells.points(centre, scale, (self.frame.directions * scale).T)
+        moments = ProjectedMoments.of(
+            self.frame, centre, values.T.clip(-(FAR**2), FAR**2), weights, self.degree
+        )
+        return replace(moments, covered=0.0)
+
+    def accepts(self, moments: ProjectedMoments) -> bool:
+        """Whether they are on this frame, and near enough to be shifted to the stream's centre."""
+        near = not moments.weight or self._place(moments.centre[None])[0].all()
+        return bool(near) and self.frame.same_as(moments.frame)
+
+    def is_spoiled(self, moments: ProjectedMoments) -> bool:
+        """Whether they hold rows that passed for a regime, and have turned out to be glitches."""
+        if not moments.weight:
+            return False
+        bulk = self.stream.bulk
+        wider = moments.lines[:, 2] / moments.weight > 4 * self.frame.variances(self.stream) + 1e-9
+        shifted = np.abs(moments.centre - bulk.centre) > 2 * bulk.scale + 1e-12 * np.abs(bulk.centre)
+        return bool(wider.any() or shifted.any())
+
+    def _place(self, rows: Floats) -> tuple[Bools, Floats, Floats]:
+        """Which rows are within FAR standard deviations in every column and on every axis, and their
+        offsets from the stream's centre in scaled columns (d, n) and on the axes (a, n)."""
+        bulk = self.stream.bulk
+        scaled = np.subtract(rows.T, bulk.centre[:, None], order="C")
+        scaled *= 1 / bulk.scale[:, None]
+        with np.errstate(over="ignore", invalid="ignore"):
+            coordinates = (self.frame.directions * bulk.scale) @ scaled
+        if max(scaled.max(), -scaled.min(), coordinates.max(), -coordinates.min()) <= FAR:
+            return np.ones(len(rows), bool), scaled, coordinates
+        reach = FAR * np.sqrt(self.frame.variances(self.stream).clip(1, FAR**2))
+        near = (np.abs(scaled) <= FAR).all(axis=0) & (np.abs(coordinates) <= reach[:, None]).all(axis=0)
+        return np.asarray(near), scaled, coordinates
+
+    def _nothing(self) -> ProjectedMoments:
+        axes, width = self.frame.directions.shape
+        return ProjectedMoments.of(self.frame, np.zeros(width), np.zeros((axes, 0)), np.zeros(0), self.degree)
