@@ -16,7 +16,7 @@ from momentmix.processes import tune
 from momentmix.store.embedded import store_url
 from momentmix.store.store import Store
 
-IDLE_SECONDS = 0.1  # Between looks at an empty schedule.
+IDLE_SECONDS = 0.05  # Between looks at an empty schedule.
 RETRY_SECONDS = 5  # Before another visit to a stream whose visit failed.
 AT_ONCE = 4  # Streams in hand, so that one's arithmetic fills another's wait for the disk.
 

@@ -20,9 +20,8 @@ from momentmix.processes import GRACE_SECONDS, tune
 from momentmix.store.embedded import store_url
 from momentmix.store.store import Store
 
-KEEP_ALIVE_SECONDS = (
-    75  # Longer than most proxies and clients wait, so that they close an idle connection first.
-)
+# Longer than most proxies and clients wait, so that they close an idle connection first.
+KEEP_ALIVE_SECONDS = 75
 
 
 def create_app(config: Config) -> FastAPI:

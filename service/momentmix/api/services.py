@@ -15,9 +15,8 @@ from momentmix.store.streams import Stream
 
 T = TypeVar("T")
 
-PARSERS = (
-    2  # Parsing holds the interpreter and many times the body's size, so more threads would only cost memory.
-)
+# Parsing holds the interpreter and many times the body's size, so more threads would only cost memory.
+PARSERS = 2
 ANALYSTS = 4  # A few slow recoveries leave room for quick ones.
 MAX_ANALYSES = 256  # Running and waiting.
 KNOWN_STREAMS = 20_000

@@ -15,9 +15,8 @@ from redis.backoff import NoBackoff
 
 from momentmix.errors import Unavailable
 
-CONNECTIONS = (
-    32  # Commands in flight from one process. The store syncs its disk once for all that it has read.
-)
+# Commands in flight from one process. The store syncs its disk once for all that it has read.
+CONNECTIONS = 32
 OLDEST_REDIS = 7  # Scripts declare flags, which tell what may run when the store is full.
 QUIET_SECONDS = 10  # Between log lines about an outage.
 

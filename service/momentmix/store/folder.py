@@ -79,6 +79,7 @@ class Folder:
         """Fold a page of a ripe backlog and drop expired buckets. Returns when to visit again, if ever."""
         if not (head := await self._streams.find(name)) or head.last == START:
             return None
+        started = time.time()
         try:
             if head.ripe or await self._expiry(head) <= time.time():
                 await self._commit(head)
@@ -89,7 +90,7 @@ class Folder:
             return time.time()
         if head.ripe:
             full_page = head.backlog_bytes >= PAGE_BYTES or head.backlog_batches >= PAGE_ENTRIES
-            return time.time() + (0 if full_page else GATHER_SECONDS)
+            return started + (0 if full_page else GATHER_SECONDS)
         return expiry if math.isfinite(expiry) else None
 
     async def additive_sketch(self, stream: Stream) -> Sketch | None:

@@ -10,9 +10,7 @@ from momentmix.errors import Unavailable
 from momentmix.store.connection import Connection, Script
 from momentmix.store.keys import CLAIMED, DUE
 
-GATHER_SECONDS = (
-    0.2  # Hints wait this long for company, which also lets a busy log grow into a worthwhile fold.
-)
+GATHER_SECONDS = 0.2  # Between hints, so that a busy log grows into a worthwhile fold.
 CLAIM_SECONDS = 10  # After this a dead worker's streams go to another. Folding twice at once is safe.
 
 _CLAIM, _SCHEDULE = Script.named("claim"), Script.named("schedule")
@@ -57,7 +55,6 @@ class Schedule:
 
     async def _send_hints(self) -> None:
         while self._hinted:
-            await asyncio.sleep(GATHER_SECONDS)
             names, self._hinted = self._hinted, set()
             try:
                 await self.add(time.time(), *names)
@@ -65,3 +62,4 @@ class Schedule:
                 if self._closing:
                     return
                 self._hinted |= names
+            await asyncio.sleep(GATHER_SECONDS)
