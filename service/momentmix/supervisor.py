@@ -21,6 +21,7 @@ from momentmix.api.app import run_api
 from momentmix.config import Config
 from momentmix.errors import InvalidInput, Unavailable
 from momentmix.processes import Child, Keeper
+from momentmix.sketch import kernels
 from momentmix.store.embedded import Embedded
 from momentmix_worker import work
 
@@ -42,6 +43,8 @@ def serve(config: Config, companion: Callable[[Config], None] | None = None) -> 
         store = None if config.redis_url else stack.enter_context(Embedded(config))
         listener = stack.enter_context(_listen(config))
         metrics.share(stack.enter_context(_metrics_folder(config)))
+
+        kernels.load()  # Once, for all the children.
 
         keepers, closers = [], []
         if store:

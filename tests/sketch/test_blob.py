@@ -32,3 +32,10 @@ def test_a_newer_version_is_refused_by_name():
     packed = blob.pack(STATE)
     with pytest.raises(Incompatible, match="format version 7"):
         blob.unpack(packed[:4] + struct.pack("<H", 7) + packed[6:])
+
+
+def test_a_header_can_be_limited():
+    packed = blob.pack({"lists": [[]] * 100})
+    assert len(blob.unpack(packed, 300)["lists"]) == 100
+    with pytest.raises(InvalidInput, match="too many values"):
+        blob.unpack(packed, 100)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
 
 from momentmix.sketch.grouping import group_cells
+from momentmix.sketch.kernels import nearest
 from momentmix.sketch.moments import within
 from momentmix.sketch.samples import SampleSketch
 
@@ -69,3 +71,12 @@ def test_merging_cells_spares_a_light_distant_one():
     labels = group_cells(np.append(np.full(300, 1000.0), 1), means, 64)
     assert labels.max() == 63
     assert np.count_nonzero(labels == labels[-1]) == 1
+
+
+@pytest.mark.parametrize("width", [1, 8, 9, 49])
+def test_nearest_centres(width):
+    points, centres = np.split(np.random.default_rng(0).normal(size=(730, width)), [700])
+    labels, distances = nearest(points.T.copy(), centres)
+    squares = cdist(points, centres, "sqeuclidean")
+    np.testing.assert_allclose(squares[np.arange(700), labels], squares.min(axis=1), atol=1e-5)
+    np.testing.assert_allclose(distances, squares.min(axis=1), atol=1e-4)

@@ -12,6 +12,8 @@ from momentmix.kinds.settings import Settings
 from momentmix.limits import MAX_COLUMNS, MAX_NAME_LENGTH
 from momentmix.sketch import blob
 
+MAX_HEADER_VALUES = 3 * MAX_COLUMNS**2  # Room for the largest declared covariance, or vocabulary.
+
 
 @dataclass(frozen=True)
 class Export:
@@ -25,7 +27,7 @@ class Export:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        state = blob.unpack(data)
+        state = blob.unpack(data, MAX_HEADER_VALUES)
         settings, columns = _settings(state), _columns(state)
         return cls(
             settings,

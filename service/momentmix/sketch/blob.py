@@ -43,8 +43,11 @@ def pack(state: State) -> bytes:
     return _PREFIX.pack(_MAGIC, FORMAT_VERSION, len(header), zlib.crc32(body)) + body
 
 
-def unpack(blob: bytes) -> State:
-    """The state that `pack` was given. Its arrays are read-only views of the blob."""
+def unpack(blob: bytes, most_values: int | None = None) -> State:
+    """The state that `pack` was given. Its arrays are read-only views of the blob.
+
+    For a blob from outside, `most_values` bounds the memory that its header's JSON can take.
+    """
     if len(blob) < _PREFIX.size or not blob.startswith(_MAGIC):
         raise InvalidInput("This is not a momentmix sketch. Send the bytes of an export or of to_bytes().")
     _, version, header_size, checksum = _PREFIX.unpack_from(blob)
@@ -56,6 +59,9 @@ def unpack(blob: bytes) -> State:
     body = memoryview(blob)[_PREFIX.size :]
     if zlib.crc32(body) != checksum:
         raise InvalidInput("The sketch fails its checksum: it was cut short or altered. Export it again.")
+    if most_values is not None:
+        marks = sum(blob.count(mark, _PREFIX.size, _PREFIX.size + header_size) for mark in b",[{")
+        require(marks <= most_values, "its header holds too many values")
     try:
         header = orjson.loads(body[:header_size])
         leaves, offset = dict(header["values"]), header_size

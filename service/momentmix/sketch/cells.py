@@ -29,7 +29,7 @@ class Cells:
         points, weights = points[weights > 0], weights[weights > 0]
         if len(weights) > self.capacity:
             rng = np.random.default_rng(int(self.mass.sum()))
-            weights, points = pool(group_points(points, self.means, self.capacity, rng), weights, points)
+            weights, points = pool(group_points(points.T, self.means, self.capacity, rng), weights, points)
         return replace(self, mass=weights, means=points)
 
     def merge(self, other: Self) -> Self:

@@ -21,12 +21,16 @@ class Axes(NamedTuple):
     factors: Floats
     """(a,), at least 1."""
 
+    @classmethod
+    def none(cls, width: int) -> "Axes":
+        return cls(np.zeros((0, width)), np.zeros(0))
+
 
 def telling_axes(directions: Floats, planes: Floats) -> Axes:
     """The axes whose third and fourth moments, in these central sums, are too far from a Gaussian's."""
     count = planes[0, 0, 0, 0]
     if planes.shape[-1] < 5 or count < 1:
-        return Axes(directions[:0], np.zeros(0))
+        return Axes.none(directions.shape[1])
     powers = np.sqrt((planes[:, 0, 2, 0] / count).clip(min=1e-12))[:, None] ** np.arange(5)
     means = (
         _HERMITE @ (planes[..., :5, :5] / count / (powers[:, None, :, None] * powers[:, None])) @ _HERMITE.T
@@ -40,10 +44,12 @@ def telling_axes(directions: Floats, planes: Floats) -> Axes:
     return Axes(directions[found], 1 + (AXIS_EMPHASIS - 1) * (excess[found] / excess.max()) ** (1 / 4))
 
 
-def emphasise(points: Floats, scale: Floats, columns: Floats, axes: Axes | None) -> Floats:
-    """Scaled points, stretched by a factor (d,) for each column and then along the axes."""
-    if axes is None or not len(axes.factors):
-        return points * columns
-    units = axes.directions * scale / columns
+def emphasise(points: Floats, scale: Floats, factors: Floats, axes: Axes) -> Floats:
+    """Scaled points (d, n), stretched by a factor (d,) for each column and then along the axes."""
+    units = axes.directions * scale / factors
     units /= np.linalg.norm(units, axis=1, keepdims=True).clip(min=1e-300)
-    return points @ (columns[:, None] * (np.eye(len(scale)) + (units.T * (axes.factors - 1)) @ units))
+    pushes, measures = units.T * (axes.factors - 1), units * factors
+    if len(scale) > 32:  # Then two thin products are quicker than one square one.
+        return factors[:, None] * points + pushes @ (measures @ points)
+    stretch: Floats = np.diag(factors) + pushes @ measures
+    return stretch @ points

@@ -1,58 +1,41 @@
 """Which points belong together: nearest centres, new centres for points far from all, and Ward's merges."""
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.sparse import csc_array
 
 from momentmix.arrays import Floats, Ints
+from momentmix.sketch.kernels import nearest
 
-BLOCK = 512  # Points a time, so that their distances to every centre stay in the CPU's cache.
 FOUNDERS = 16  # Points of each batch that become centres, so that cells follow a moving stream.
 OUTLYING = 6.0  # A point with this many times the typical squared distance gets a second chance.
 SEARCHES = 3  # Rounds of new centres for outlying points.
 
 
-def group_points(points: Floats, centres: Floats, capacity: int, rng: np.random.Generator) -> Ints:
-    """A label for each point: that of the nearest of `centres` and some of the points themselves.
+def group_points(columns: Floats, centres: Floats, capacity: int, rng: np.random.Generator) -> Ints:
+    """A label for each point of (d, n): that of the nearest of `centres` (m, d) and some points themselves.
 
     Labels run from 0 without gaps. There are at most about 1.5 `capacity` of them.
     """
-    if len(points) <= capacity:
-        return np.arange(len(points))
-    coarse = points.astype(np.float32)
-    founders = coarse[rng.choice(len(points), FOUNDERS, replace=False)]
-    labels, distances = _nearest(coarse, np.vstack([centres, founders], dtype=np.float32))
+    if (count := columns.shape[1]) <= capacity:
+        return np.arange(count)
+    columns = np.ascontiguousarray(columns)
+    founders = columns[:, rng.choice(count, FOUNDERS, replace=False)].T
+    labels, distances = nearest(columns, np.vstack([centres, founders]))
 
-    def found(chosen: Ints, among: Ints | slice) -> None:
-        nearest, closer = _nearest(coarse[among], coarse[chosen])
-        labels[among] = np.where(closer < distances[among], labels.max() + 1 + nearest, labels[among])
+    def found(chosen: Ints, among: Ints) -> None:
+        closest, closer = nearest(columns.take(among, axis=1), columns[:, chosen].T)
+        labels[among] = np.where(closer < distances[among], labels.max() + 1 + closest, labels[among])
         distances[among] = np.minimum(closer, distances[among])
 
     # Points in a new place all go to the few centres nearest to it, so they need many more of their own.
-    if (unused := capacity - np.count_nonzero(np.bincount(labels))) > capacity // 4:
-        found(rng.choice(len(points), unused, replace=False), slice(None))
-    limit = OUTLYING * np.median(distances[:: len(points) // 1024 + 1]) + 1e-5
+    if (unused := capacity - int(np.count_nonzero(np.bincount(labels)))) > capacity // 4:
+        found(rng.choice(count, unused, replace=False), np.arange(count))
+    limit = OUTLYING * np.median(distances[:: count // 1024 + 1]) + 1e-5
     for _ in range(SEARCHES):
         if len(outlying := np.flatnonzero(distances > limit)):
-            # Drawn in proportion to squared distance, as in k-means++.
-            found(
-                outlying[np.argsort(rng.exponential(size=len(outlying)) / distances[outlying])[:FOUNDERS]],
-                outlying,
-            )
+            odds = rng.exponential(size=len(outlying)) / distances[outlying]  # As in k-means++.
+            found(outlying[odds.argsort()[:FOUNDERS]], outlying)
     return _without_gaps(labels)
-
-
-def _nearest(points: NDArray[np.float32], centres: NDArray[np.float32]) -> tuple[Ints, NDArray[np.float32]]:
-    """Each point's nearest centre and its squared distance, from |x − c|² = |x|² + (x, 1)·(−2c, |c|²)."""
-    affine = np.vstack([-2 * centres.T, np.einsum("cd,cd->c", centres, centres)])
-    block = np.ones((BLOCK, len(affine)), np.float32)
-    scores = np.empty((BLOCK, len(centres)), np.float32)
-    labels = np.empty(len(points), np.intp)
-    for start in range(0, len(points), BLOCK):
-        size = min(BLOCK, len(points) - start)
-        block[:size, :-1] = points[start : start + size]
-        np.matmul(block[:size], affine, out=scores[:size]).argmin(axis=1, out=labels[start : start + size])
-    offsets = points - centres.take(labels, axis=0)
-    return labels, np.einsum("nd,nd->n", offsets, offsets)
 
 
 def group_cells(mass: Floats, means: Floats, capacity: int) -> Ints:
@@ -94,16 +77,14 @@ def _cheapest_merges(mass: Floats, means: Floats, wanted: int) -> Ints:
 
 def pool(labels: Ints, mass: Floats, means: Floats) -> tuple[Floats, Floats]:
     """The mass and mean of each group."""
-    order, starts = runs(labels)
-    total = np.add.reduceat(mass[order], starts)
-    return total, np.add.reduceat((means * (mass / total[labels])[:, None])[order], starts)
+    total = np.bincount(labels, mass).astype(float)
+    return total, averages(labels, mass / total[labels], means)
 
 
-def runs(labels: Ints) -> tuple[Ints, Ints]:
-    """The order that sorts the labels, and where each label's run starts in it."""
-    sizes = np.bincount(labels)
-    narrow = labels.astype(np.min_scalar_type(len(sizes)))  # NumPy sorts 16-bit keys by radix.
-    return np.argsort(narrow, kind="stable"), sizes.cumsum() - sizes
+def averages(labels: Ints, shares: Floats, values: Floats) -> Floats:
+    """Σ share · value over each group, for values (n, ...)."""
+    members = csc_array((shares, labels, np.arange(len(labels) + 1)))
+    return np.asarray(members @ values.reshape(len(labels), -1)).reshape(-1, *values.shape[1:])
 
 
 def _without_gaps(labels: Ints) -> Ints:

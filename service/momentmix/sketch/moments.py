@@ -4,7 +4,6 @@ Sums are kept about the rows' own centre and are shifted exactly when two are me
 """
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from math import comb
 from typing import Self
 
@@ -14,8 +13,8 @@ from scipy.special import binom
 from momentmix.arrays import Bools, Floats
 from momentmix.sketch import blob
 from momentmix.sketch.frame import Frame
+from momentmix.sketch.kernels import power_sums
 
-BLOCK = 1000  # Rows a time, so that their powers stay in the CPU's cache.
 REACH = 1e4  # No row that is let in lies this far from the centre, on any axis.
 
 
@@ -36,29 +35,10 @@ class ProjectedMoments:
     @classmethod
     def of(cls, frame: Frame, centre: Floats, coordinates: Floats, weights: Floats, degree: int) -> Self:
         """The moments of rows whose u are the columns of `coordinates` (a, n)."""
-        axes, half = len(coordinates), degree // 2
-        lines, products = np.zeros((2 * degree + 1, axes)), np.zeros((degree + 1, axes, degree + 1, axes))
-        buffer, unweighted = np.ones((degree + 1, axes, BLOCK)), bool((weights == 1).all())
-        # Only 1 ≤ i ≤ j ≤ degree − i is needed. Two rectangles cover that with a third of the Gram matrix.
-        bands = [
-            (low, high) for low, high in pairwise([1, half // 2 + 1, half + 1]) if low < high and axes > 1
-        ]
-        for start in range(0, len(weights), BLOCK):
-            block = coordinates[:, start : start + BLOCK]
-            size = block.shape[1]
-            powers = buffer[..., :size]
-            for i in range(degree):
-                np.multiply(powers[i], block, out=powers[i + 1])
-            weighted = powers if unweighted else powers * weights[start : start + BLOCK]
-            lines[: degree + 1] += powers @ weights[start : start + BLOCK]
-            lines[degree + 1 :] += np.vecdot(powers[1:], weighted[-1])
-            for low, high in bands:
-                higher = slice(low, degree - low + 1)
-                band = powers[higher].reshape(-1, size) @ weighted[low:high].reshape(-1, size).T
-                products[higher, :, low:high] += band.reshape(-1, axes, high - low, axes)
-        table = products.transpose(1, 3, 0, 2)
-        table = np.where(np.tri(degree + 1, dtype=bool), table, table.transpose(1, 0, 3, 2))
-        return cls(frame, centre, lines.T, _planes(lines.T, _mixed(table)), float(weights.sum()))
+        lines, products = power_sums(np.ascontiguousarray(coordinates), weights, degree)
+        return cls(
+            frame, centre, lines, _planes(lines, _mixed(products[..., : degree + 1])), float(weights.sum())
+        )
 
     @property
     def degree(self) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 from momentmix.arrays import Bools, Floats, Ints
 from momentmix.sketch.glitches import FAR, Bulk
 from momentmix.sketch.grouping import group_cells, group_points
+from momentmix.sketch.kernels import standardise
 
 CAPACITY = 256
 GLITCH_CAPACITY = 24  # Scattered glitches would otherwise take every cell.
@@ -20,39 +21,29 @@ def label_rows(
     rows: Floats, centres: Floats, bulk: Bulk, emphasise: Emphasis, rng: np.random.Generator
 ) -> Ints:
     """A label for each row, grouping them around these centres and some of their own."""
-    points, centres = _scaled(rows, bulk), _scaled(centres, bulk)
-    centres = emphasise(centres[np.abs(centres).max(axis=1) <= FAR])
-
-    def near_labels(near: Floats) -> Ints:
-        near = emphasise(near)
-        if rows.shape[1] <= WIDE:
-            return group_points(near, centres, CAPACITY, rng)
-        both = _condensed(np.vstack([near, centres]), np.ones(len(near) + len(centres)))
-        return group_points(both[: len(near)], both[len(near) :], CAPACITY, rng)
-
-    if max(points.max(), -points.min()) <= FAR:
-        return near_labels(points)
-    far = np.abs(points).max(axis=1) > FAR
-    far_labels = group_points(np.arcsinh(points[far]), centres[:0], CAPACITY // 2, rng)
-    return _side_by_side(far, far_labels, near_labels(points[~far]))
+    columns, sizes = standardise(rows, bulk.centre, bulk.scale)
+    guides, guide_sizes = standardise(centres, bulk.centre, bulk.scale)
+    guides, far = emphasise(guides[:, guide_sizes <= FAR]), sizes > FAR
+    near = emphasise(columns[:, ~far] if far.any() else columns)
+    if len(columns) > WIDE:
+        both = np.hstack([near, guides])
+        near, guides = np.hsplit(_condensed(both.T, np.ones(both.shape[1])).T, [near.shape[1]])
+    near_labels = group_points(near, guides.T, CAPACITY, rng)
+    if not far.any():
+        return near_labels
+    far_labels = group_points(np.arcsinh(columns[:, far]), centres[:0], CAPACITY // 2, rng)
+    return _side_by_side(far, far_labels, near_labels)
 
 
 def label_cells(mass: Floats, means: Floats, bulk: Bulk, emphasise: Emphasis) -> Ints:
     """A label for each cell, at most CAPACITY in all. Glitches share labels only with each other."""
-    glitch, points = bulk.glitch, _scaled(means, bulk)
+    glitch, points = bulk.glitch, (means - bulk.centre) / bulk.scale
     glitches = group_cells(mass[glitch], np.arcsinh(points[glitch]), GLITCH_CAPACITY)
-    mass, points = mass[~glitch], emphasise(points[~glitch])
+    mass, points = mass[~glitch], emphasise(points[~glitch].T).T
     if means.shape[1] > WIDE:
         points = _condensed(points, np.sqrt(mass / mass.max()))
-    return _side_by_side(
-        glitch, glitches, group_cells(mass, points, CAPACITY - min(glitch.sum(), GLITCH_CAPACITY))
-    )
-
-
-def _scaled(points: Floats, bulk: Bulk) -> Floats:
-    offsets = points - bulk.centre
-    offsets *= 1 / bulk.scale
-    return offsets
+    others = group_cells(mass, points, CAPACITY - min(glitch.sum(), GLITCH_CAPACITY))
+    return _side_by_side(glitch, glitches, others)
 
 
 def _condensed(points: Floats, weights: Floats) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from momentmix.arrays import Bools, Floats
 from momentmix.sketch.frame import Frame
 from momentmix.sketch.glitches import FAR
+from momentmix.sketch.kernels import standardise
 from momentmix.sketch.moments import ProjectedMoments
 from momentmix.sketch.sample_cells import SampleCells
 
@@ -64,15 +65,14 @@ class Projection(NamedTuple):
         """Which rows are within FAR standard deviations in every column and on every axis, and their
         offsets from the stream's centre in scaled columns (d, n) and on the axes (a, n)."""
         bulk = self.stream.bulk
-        scaled = np.subtract(rows.T, bulk.centre[:, None], order="C")
-        scaled *= 1 / bulk.scale[:, None]
+        scaled, sizes = standardise(rows, bulk.centre, bulk.scale)
         with np.errstate(over="ignore", invalid="ignore"):
             coordinates = (self.frame.directions * bulk.scale) @ scaled
-        if max(scaled.max(), -scaled.min(), coordinates.max(), -coordinates.min()) <= FAR:
-            return np.ones(len(rows), bool), scaled, coordinates
-        reach = FAR * np.sqrt(self.frame.variances(self.stream).clip(1, FAR**2))
-        near = (np.abs(scaled) <= FAR).all(axis=0) & (np.abs(coordinates) <= reach[:, None]).all(axis=0)
-        return np.asarray(near), scaled, coordinates
+        near = sizes <= FAR
+        if not max(coordinates.max(), -coordinates.min()) <= FAR:
+            reach = FAR * np.sqrt(self.frame.variances(self.stream).clip(1, FAR**2))
+            near &= (np.abs(coordinates) <= reach[:, None]).all(axis=0)
+        return near, scaled, coordinates
 
     def _nothing(self) -> ProjectedMoments:
         axes, width = self.frame.directions.shape

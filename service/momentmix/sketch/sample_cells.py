@@ -15,7 +15,8 @@ from momentmix.limits import MAX_MAGNITUDE
 from momentmix.sketch import blob
 from momentmix.sketch.emphasis import Axes, emphasise
 from momentmix.sketch.glitches import FAR, Bulk, find_bulk
-from momentmix.sketch.grouping import runs
+from momentmix.sketch.grouping import averages
+from momentmix.sketch.kernels import group_sums
 from momentmix.sketch.partition import CAPACITY, WIDE, Emphasis, label_cells, label_rows
 from momentmix.sketch.points import Points, sigma_points
 from momentmix.sketch.quantiles import LEVELS, Quantiles
@@ -94,7 +95,7 @@ class SampleCells:
             spreads = self.relative_sizes(scale)[:, None, None] * spreads
         return sigma_points(self.mass, means @ axes, spreads, draw)
 
-    def reduce(self, rows: Floats, weights: Floats, axes: Axes | None = None) -> Self:
+    def reduce(self, rows: Floats, weights: Floats, axes: Axes) -> Self:
         """The cells of these rows alone, grouped around this sketch's own. Weights must be positive."""
         if len(rows) <= CAPACITY:
             return self.of_rows(rows.copy(), weights.copy())
@@ -121,7 +122,7 @@ class SampleCells:
             self.quantiles.merge(other.quantiles),
         )
 
-    def merge(self, other: Self, axes: Axes | None = None) -> Self:
+    def merge(self, other: Self, axes: Axes) -> Self:
         both = self.beside(other)
         if len(both.mass) <= CAPACITY + SLACK and both.variances.any(axis=1).sum() <= CAPACITY:
             return both
@@ -134,29 +135,21 @@ class SampleCells:
         Sums are taken about a member of each group, so an offset costs no precision and a repeated value
         keeps a variance of exactly 0.
         """
-        order, starts = runs(labels)
-        labels, weights, offsets = labels[order], weights[order], points.take(order, axis=0)
-        mass, origins = np.add.reduceat(weights, starts), offsets[starts]
-        share = weights / mass[labels]
-        offsets -= origins.take(labels, axis=0)
-        weighted = offsets * share[:, None]
-        shifts = np.add.reduceat(weighted, starts)
+        origins, first, second = group_sums(points, weights, labels, labels.max() + 1, not self.wide)
+        mass, shifts = first[:, 0], first[:, 1:] / first[:, :1]
+        means, second, pooled = origins + shifts, second / mass[:, None, None], self.pooled * of_cells
         if self.wide:
-            offsets -= shifts.take(labels, axis=0)
-            spreads = np.add.reduceat(offsets**2 * share[:, None], starts)
+            spreads = (second[:, 0] - shifts**2).clip(min=0)
             # The scatter within a cell of glitches would swamp the sum.
-            reach = np.abs(shifts + origins - bulk.centre) + np.sqrt(spreads)
-            tame = (reach / bulk.scale).max(axis=1) < 3 * FAR
+            tame = ((np.abs(means - bulk.centre) + np.sqrt(spreads)) / bulk.scale).max(axis=1) < 3 * FAR
+            offsets = points - means[labels]
             offsets *= np.sqrt(weights * tame[labels])[:, None]
-            pooled = offsets.T @ offsets + self.pooled * of_cells
+            pooled += offsets.T @ offsets
         else:
-            bounds = zip(starts.tolist(), [*starts[1:].tolist(), len(labels)], strict=True)
-            spreads = np.array([np.dot(weighted[a:b].T, offsets[a:b]) for a, b in bounds])
-            spreads -= shifts[:, :, None] * shifts[:, None]
-            spreads, pooled = _symmetric(spreads), self.pooled
+            spreads = _symmetric(second - shifts[:, :, None] * shifts[:, None])
         if of_cells:
-            spreads += np.add.reduceat((self.spreads[order].T * share).T, starts)
-        return type(self)(mass, origins + shifts, spreads, pooled, self.quantiles)
+            spreads += averages(labels, weights / mass[labels], self.spreads)
+        return type(self)(mass, means, spreads, pooled, self.quantiles)
 
     def to_state(self) -> blob.State:
         """Covariances are stored as upper triangles, and not at all for cells of one repeated row."""
@@ -198,16 +191,15 @@ class SampleCells:
         return cells
 
 
-def _emphasis(quantiles: Quantiles, bulk: Bulk, axes: Axes | None) -> Emphasis:
-    return partial(emphasise, scale=bulk.scale, columns=quantiles.emphasis(bulk.scale), axes=axes)
+def _emphasis(quantiles: Quantiles, bulk: Bulk, axes: Axes) -> Emphasis:
+    return partial(emphasise, scale=bulk.scale, factors=quantiles.emphasis(bulk.scale), axes=axes)
 
 
 def _symmetric(matrices: Floats) -> Floats:
-    """With the faults of rounding mended: symmetric, and no variance below 0."""
-    mended: Floats = (matrices + matrices.swapaxes(1, 2)) / 2
-    diagonal = np.arange(matrices.shape[-1])
-    mended[:, diagonal, diagonal] = mended[:, diagonal, diagonal].clip(min=0)
-    return mended
+    """From the lower triangles, with no variance left below 0 by rounding."""
+    size = matrices.shape[-1]
+    whole = np.where(np.tri(size, dtype=bool), matrices, matrices.mT)
+    return np.maximum(whole, np.where(np.eye(size), 0, -np.inf))
 
 
 def _triangles(matrices: Floats) -> Floats:

@@ -49,9 +49,9 @@ class SampleSketch:
         return None if isinstance(self.sums, Held) else self.sums.frame
 
     @cached_property
-    def _telling(self) -> Axes | None:
+    def _telling(self) -> Axes:
         if isinstance(self.sums, Held):
-            return None
+            return Axes.none(self.sums.rows.shape[1])
         frame, planes = self.sums.frame, self.sums.planes
         return telling_axes(frame.directions[: frame.leading], planes[: frame.leading, : frame.leading])
 

@@ -80,17 +80,19 @@ def test_one_component_is_the_mean_and_covariance_plus_the_floor():
     assert model.recover().components[0].mean_se == pytest.approx(np.sqrt(1.01 * rows.var(axis=0) / 9000))
 
 
-def test_moment_matching_removes_the_bias_of_cells():
+def test_moment_matching_removes_the_bias_of_cells(monkeypatch):
     rng = np.random.default_rng(0)
-    means = rng.normal(size=(3, 8)) * 0.6
-    model = GaussianMixture(3, covariance=1.0).fit(
-        means[rng.choice(3, 600_000, p=WEIGHTS)] + rng.normal(size=(600_000, 8))
-    )
-    report = model.recover()
-    scores = (model.means_ - means) / [component.mean_se for component in report.components]
+    means, model = rng.normal(size=(5, 8)) * 0.8, GaussianMixture(5, covariance=1.0)
+    for _ in range(30):
+        model.partial_fit(means[rng.integers(5, size=100_000)] + rng.standard_normal((100_000, 8)))
+    report, matched = model.recover(), distance(model, means, np.full(5, 0.2))
     assert report.estimator == "moment matching"
     assert report.fit.moment_residual == pytest.approx(1, abs=0.4)
-    assert np.mean(scores**2) < 2
+    assert matched < 3 * np.linalg.norm(report.components[-1].mean_se)
+
+    monkeypatch.setattr("momentmix.recover.gaussians.match_moments", lambda *_: (None, None))
+    model.n_components = 5
+    assert distance(model, means, np.full(5, 0.2)) > 1.5 * matched
 
 
 SPIKES = np.array([[0.0, 0.0, 0.0], [5.0, 1.0, -2.0], [1.0, 6.0, 3.0]])

@@ -1,0 +1,198 @@
+"""The loops that touch every row of a batch, compiled by Numba.
+
+Rows are columns here, and are taken a block at a time, so that the innermost loop runs over rows that are
+in the CPU's cache and becomes vector instructions. All release the interpreter's lock. Indices are not
+checked, so each begins by checking its shapes.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial, wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from momentmix.arrays import Floats, Ints
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+BLOCK = 128
+
+
+_compilers: list[Callable[[], Any]] = []
+
+
+def load() -> None:
+    """Have every kernel ready now, so that no request waits for one."""
+    for compiler in _compilers:
+        compiler()
+
+
+def _compiled(signature: str, reorder: bool = False) -> Callable[[F], F]:
+    """Compiled on first use, which takes seconds, and kept on disk where there is a folder to write to.
+
+    With `reorder`, sums may be taken in any order, as vector instructions need.
+    """
+
+    def decorate(function: F) -> F:
+        @cache
+        def compiler() -> Any:
+            import numba  # Slow to import, and of no use to a program that only sends rows.
+
+            fastmath = {"reassoc", "contract", "nsz"} if reorder else False
+            jit: Any = partial(numba.njit, signature, nogil=True, error_model="numpy", fastmath=fastmath)
+            try:
+                return jit(cache=True)(function)
+            except RuntimeError:
+                return jit()(function)
+
+        _compilers.append(compiler)
+        return cast(F, wraps(function)(lambda *arguments: compiler()(*arguments)))
+
+    return decorate
+
+
+def _read(kind: str, axes: int, layout: str = "C") -> str:
+    return f"Array({kind}, {axes}, '{layout}', readonly=True)"
+
+
+_VECTOR, _MATRIX, _ROWS = _read("f8", 1, "A"), _read("f8", 2), _read("f8", 2, "A")
+
+
+@_compiled(f"({_ROWS}, {_VECTOR}, {_VECTOR})")
+def standardise(rows: Floats, centre: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """(rows − centre) / scale as columns (d, n), and each one's largest magnitude (n,)."""
+    count, width = rows.shape
+    assert len(centre) == len(scale) == width
+    columns, largest = np.empty((width, count)), np.zeros(count)
+    for start in range(0, count, BLOCK):
+        block, sizes = rows[start : start + BLOCK], largest[start : start + BLOCK]
+        for j in range(width):
+            column, origin, factor = columns[j, start : start + BLOCK], centre[j], 1 / scale[j]
+            for r in range(len(block)):
+                column[r] = block[r, j] - origin
+            for r in range(len(block)):
+                column[r] *= factor
+                sizes[r] = max(sizes[r], abs(column[r]))
+    return columns, largest
+
+
+@_compiled(f"({_MATRIX}, {_ROWS})", reorder=True)
+def nearest(columns: Floats, centres: Floats) -> tuple[Ints, Floats]:
+    """Each point's nearest centre (m, d) and its squared distance, in single precision.
+
+    It minimises |c|² − 2x·c, eight coordinates at a time.
+    """
+    (width, count), padded = columns.shape, -(-len(columns) // 8) * 8
+    assert centres.shape[1] == width
+    labels, distances = np.empty(count, np.intp), np.zeros(count)
+    slopes, norms = np.zeros((len(centres), padded), np.float32), np.zeros(len(centres), np.float32)
+    for c in range(len(centres)):
+        for j in range(width):
+            slopes[c, j] = -2 * centres[c, j]
+            norms[c] += centres[c, j] ** 2
+    x, rest = np.zeros((padded, 2 * BLOCK), np.float32), np.zeros(2 * BLOCK, np.float32)
+    least, best = np.empty(2 * BLOCK, np.float32), np.zeros(2 * BLOCK, np.int32)
+    for start in range(0, count, 2 * BLOCK):
+        size = min(2 * BLOCK, count - start)
+        for j in range(width):
+            column = columns[j, start : start + size]
+            for r in range(size):
+                x[j, r] = column[r]
+        least.fill(np.inf)
+        for c in range(len(centres)):
+            if padded > 8:
+                rest.fill(0)
+            for j in range(8, width):
+                slope = slopes[c, j]
+                for r in range(2 * BLOCK):
+                    rest[r] += slope * x[j, r]
+            s, norm, label = slopes[c], norms[c], np.int32(c)
+            s0, s1, s2, s3, s4, s5, s6, s7 = s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7]
+            for r in range(2 * BLOCK):
+                score = rest[r] + s0 * x[0, r] + s1 * x[1, r] + s2 * x[2, r] + s3 * x[3, r]
+                score += norm + s4 * x[4, r] + s5 * x[5, r] + s6 * x[6, r] + s7 * x[7, r]
+                closer = score < least[r]
+                best[r], least[r] = (label if closer else best[r]), (score if closer else least[r])
+        for j in range(width):
+            for r in range(2 * BLOCK):
+                least[r] += x[j, r] * x[j, r]
+        for r in range(size):
+            labels[start + r], distances[start + r] = best[r], max(least[r], 0)
+    return labels, distances
+
+
+@_compiled(f"({_ROWS}, {_VECTOR}, {_read('intp', 1, 'A')}, intp, boolean)")
+def group_sums(
+    rows: Floats, weights: Floats, labels: Ints, groups: int, full: bool
+) -> tuple[Floats, Floats, Floats]:
+    """For each group, its first row (m, d), and about that row the weighted sums of (1, x) (m, 1 + d) and of
+    xxᵀ (m, d, d), or unless `full` only of its diagonal (m, 1, d)."""
+    width = rows.shape[1]
+    assert len(weights) == len(labels) == len(rows)
+    origins, first = np.zeros((groups, width)), np.zeros((groups, 1 + width))
+    second, offset = np.zeros((groups, width if full else 1, width)), np.empty(width)
+    for r in range(len(rows)):
+        group, weight = np.uintp(labels[r]), weights[r]
+        if first[group, 0] == 0:
+            for j in range(width):
+                origins[group, j] = rows[r, j]
+        first[group, 0] += weight
+        for j in range(width):
+            offset[j] = rows[r, j] - origins[group, j]
+        for i in range(width):
+            weighted = weight * offset[i]
+            first[group, 1 + i] += weighted
+            if full:
+                for j in range(i + 1):
+                    second[group, i, j] += weighted * offset[j]
+            else:
+                second[group, 0, i] += weighted * offset[i]
+    return origins, first, second
+
+
+@_compiled(f"({_MATRIX}, {_VECTOR}, intp)", reorder=True)
+def power_sums(columns: Floats, weights: Floats, degree: int) -> tuple[Floats, Floats]:
+    """Σ w uₐⁱ for i ≤ 2·degree as (a, i), and Σ w uₐⁱ u_bʲ for a < b and i, j ≥ 1 as (a, b, i, j).
+
+    The second is summed in tiles of 2 by 4 powers, and is complete for i + j ≤ degree.
+    """
+    axes, count = columns.shape
+    assert len(weights) == count
+    lines, mixed = np.zeros((axes, 2 * degree + 1)), np.zeros((axes, axes, degree + 1, degree + 4))
+    powers, weighted = np.zeros((axes, degree + 4, BLOCK)), np.zeros((degree + 1, BLOCK))
+    for start in range(0, count, BLOCK):
+        size = min(BLOCK, count - start)
+        for a in range(axes):
+            u, w = columns[a, start : start + size], weights[start : start + size]
+            for r in range(size):
+                powers[a, 0, r], powers[a, 1, r], weighted[0, r] = 1, u[r], w[r]
+            for i in range(2, degree + 1):
+                for r in range(BLOCK):
+                    powers[a, i, r] = powers[a, i - 1, r] * powers[a, 1, r]
+        weighted[0, size:] = 0
+        for a in range(axes):
+            for i in range(degree + 1):
+                low = high = 0.0
+                for r in range(BLOCK):
+                    weighted[i, r] = term = weighted[0, r] * powers[a, i, r]
+                    low, high = low + term, high + term * powers[a, degree, r]
+                lines[a, i] += low
+                lines[a, degree + i] += high if i else 0
+            for b in range(a + 1, axes):
+                for i in range(1, degree, 2):
+                    for j in range(1, degree - i + 1, 4):
+                        x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = 0.0
+                        for r in range(BLOCK):
+                            x, y = weighted[i, r], weighted[i + 1, r]
+                            p0, p1, p2, p3 = (
+                                powers[b, j, r],
+                                powers[b, j + 1, r],
+                                powers[b, j + 2, r],
+                                powers[b, j + 3, r],
+                            )
+                            x0, x1, x2, x3 = x0 + x * p0, x1 + x * p1, x2 + x * p2, x3 + x * p3
+                            y0, y1, y2, y3 = y0 + y * p0, y1 + y * p1, y2 + y * p2, y3 + y * p3
+                        for n, (x, y) in enumerate(((x0, y0), (x1, y1), (x2, y2), (x3, y3))):
+                            mixed[a, b, i, j + n] += x
+                            mixed[a, b, i + 1, j + n] += y
+    return lines, mixed
