@@ -21,7 +21,7 @@ from momentmix.api.app import run_api
 from momentmix.config import Config
 from momentmix.errors import InvalidInput, Unavailable
 from momentmix.processes import Child, Keeper
-from momentmix.sketch import kernels
+from momentmix.sketch.compiled import compile_all
 from momentmix.store.embedded import Embedded
 from momentmix_worker import work
 
@@ -44,7 +44,8 @@ def serve(config: Config, companion: Callable[[Config], None] | None = None) -> 
         listener = stack.enter_context(_listen(config))
         metrics.share(stack.enter_context(_metrics_folder(config)))
 
-        kernels.load()  # Once, for all the children.
+        logger.info("starting")
+        compile_all()  # Once for all the children. It takes seconds on an installation's first start.
 
         keepers, closers = [], []
         if store:

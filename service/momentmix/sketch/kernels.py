@@ -1,64 +1,18 @@
-"""The loops that touch every row of a batch, compiled by Numba.
+"""The loops that touch every sample of a batch.
 
-Rows are columns here, and are taken a block at a time, so that the innermost loop runs over rows that are
-in the CPU's cache and becomes vector instructions. All release the interpreter's lock. Indices are not
-checked, so each begins by checking its shapes.
+Rows are taken a block at a time, so that the innermost loop runs over rows that are in the CPU's cache and
+becomes vector instructions.
 """
-
-from collections.abc import Callable
-from functools import cache, partial, wraps
-from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from momentmix.arrays import Floats, Ints
-
-F = TypeVar("F", bound=Callable[..., Any])
+from momentmix.sketch.compiled import C_MATRIX, INDICES, MATRIX, VECTOR, compiled
 
 BLOCK = 128
 
 
-_compilers: list[Callable[[], Any]] = []
-
-
-def load() -> None:
-    """Have every kernel ready now, so that no request waits for one."""
-    for compiler in _compilers:
-        compiler()
-
-
-def _compiled(signature: str, reorder: bool = False) -> Callable[[F], F]:
-    """Compiled on first use, which takes seconds, and kept on disk where there is a folder to write to.
-
-    With `reorder`, sums may be taken in any order, as vector instructions need.
-    """
-
-    def decorate(function: F) -> F:
-        @cache
-        def compiler() -> Any:
-            import numba  # Slow to import, and of no use to a program that only sends rows.
-
-            fastmath = {"reassoc", "contract", "nsz"} if reorder else False
-            jit: Any = partial(numba.njit, signature, nogil=True, error_model="numpy", fastmath=fastmath)
-            try:
-                return jit(cache=True)(function)
-            except RuntimeError:
-                return jit()(function)
-
-        _compilers.append(compiler)
-        return cast(F, wraps(function)(lambda *arguments: compiler()(*arguments)))
-
-    return decorate
-
-
-def _read(kind: str, axes: int, layout: str = "C") -> str:
-    return f"Array({kind}, {axes}, '{layout}', readonly=True)"
-
-
-_VECTOR, _MATRIX, _ROWS = _read("f8", 1, "A"), _read("f8", 2), _read("f8", 2, "A")
-
-
-@_compiled(f"({_ROWS}, {_VECTOR}, {_VECTOR})")
+@compiled(MATRIX, VECTOR, VECTOR)
 def standardise(rows: Floats, centre: Floats, scale: Floats) -> tuple[Floats, Floats]:
     """(rows − centre) / scale as columns (d, n), and each one's largest magnitude (n,)."""
     count, width = rows.shape
@@ -76,7 +30,7 @@ def standardise(rows: Floats, centre: Floats, scale: Floats) -> tuple[Floats, Fl
     return columns, largest
 
 
-@_compiled(f"({_MATRIX}, {_ROWS})", reorder=True)
+@compiled(C_MATRIX, MATRIX, reorder=True)
 def nearest(columns: Floats, centres: Floats) -> tuple[Ints, Floats]:
     """Each point's nearest centre (m, d) and its squared distance, in single precision.
 
@@ -121,7 +75,7 @@ def nearest(columns: Floats, centres: Floats) -> tuple[Ints, Floats]:
     return labels, distances
 
 
-@_compiled(f"({_ROWS}, {_VECTOR}, {_read('intp', 1, 'A')}, intp, boolean)")
+@compiled(MATRIX, VECTOR, INDICES, "intp", "boolean")
 def group_sums(
     rows: Floats, weights: Floats, labels: Ints, groups: int, full: bool
 ) -> tuple[Floats, Floats, Floats]:
@@ -150,7 +104,7 @@ def group_sums(
     return origins, first, second
 
 
-@_compiled(f"({_MATRIX}, {_VECTOR}, intp)", reorder=True)
+@compiled(C_MATRIX, VECTOR, "intp", reorder=True)
 def power_sums(columns: Floats, weights: Floats, degree: int) -> tuple[Floats, Floats]:
     """Σ w uₐⁱ for i ≤ 2·degree as (a, i), and Σ w uₐⁱ u_bʲ for a < b and i, j ≥ 1 as (a, b, i, j).
 

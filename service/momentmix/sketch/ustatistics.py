@@ -7,13 +7,15 @@ Newton's identities give from the sums of (x u + y v)ˢ, at a cost linear in the
 """
 
 from functools import cache
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import comb
 
 from momentmix.arrays import Floats, Ints
+from momentmix.sketch.compiled import C_CUBE, C_MATRIX, compiled
+from momentmix.sketch.kernels import power_sums
 
 
 @cache
@@ -36,25 +38,52 @@ def estimates(counts: csr_array, lengths: Floats, coordinates: Floats, degree: i
 
     `lengths` may include words that `counts` leaves out: they lie at the origin.
     """
-    size, axes = coordinates.shape
-    by_word = counts.tocsc()  # So that the words' powers, the larger array, are read once and in order.
-    u, v = (coordinates[:, None, side] for side in np.triu_indices(axes, 1))
-    power = np.ones_like(u)  # (words, t + 1, planes): each uⁱ vʲ of degree t.
-    sums: list[Floats] = []
-    products = [np.ones((1, u.shape[2], len(lengths)))]
+    axes, top = coordinates.shape[1], max(1, min(degree, int(lengths.max())))
+    binomials, planes = comb(*np.indices((top + 1, top + 1))), axes * (axes - 1) // 2
+    products = _products(_power_sums(counts.astype(float), coordinates, top), binomials)
     found = [np.ones((1, len(lengths)))]
-    for t in range(1, min(degree, int(lengths.max())) + 1):
-        power = np.concatenate([power * u, power[:, -1:] * v], axis=1)
-        binomials = comb(t, np.arange(t + 1))[:, None, None]
-        summed = np.ascontiguousarray((by_word @ power.reshape(size, (t + 1) * u.shape[2])).T)
-        sums.append(summed.reshape(t + 1, -1, len(lengths)) * binomials * (-1) ** (t - 1))
-        product = np.zeros_like(sums[-1])
-        for pair in zip(sums, reversed(products), strict=True):
-            short, long = sorted(pair, key=len)
-            for j, coefficient in enumerate(short):
-                product[j : j + len(long)] += coefficient * long
-        products.append(product / t)
-        ways = np.where(lengths >= t, comb(lengths, t), np.inf) * binomials
-        found.append((products[-1] / ways).reshape(-1, len(lengths))[_layout(axes, t)[1]])
+    for t in range(1, top + 1):
+        j, plane = np.divmod(_layout(axes, t)[1], planes)
+        ways = np.outer(binomials[t, j], np.where(lengths >= t, comb(lengths, t), np.inf))
+        found.append(products[plane, t * (t + 1) // 2 + j] / ways)
     missing = len(monomials(axes, degree)) - sum(map(len, found))
     return np.vstack([*found, np.zeros((missing, len(lengths)))])
+
+
+def _power_sums(counts: csr_array, coordinates: Floats, top: int) -> Floats:
+    """(planes, terms, documents): term t(t + 1)/2 + j is Σ uᵗ⁻ʲ vʲ over a document's words."""
+    (a, b), (t, j) = np.array(np.triu_indices(coordinates.shape[1], 1))[..., None], np.tril_indices(top + 1)
+    shapes = power_sums(np.zeros((coordinates.shape[1], 0)), np.zeros(0), top)
+    on_line = np.ravel_multi_index((np.where(j, b, a), t), shapes[0].shape)
+    mixed = shapes[0].size + np.ravel_multi_index((a, b, t - j, j), shapes[1].shape)
+    places = np.where((j > 0) & (j < t), mixed, on_line)
+    sums, points, weights = (
+        np.empty((counts.shape[0], *places.shape)),
+        coordinates[counts.indices].T,
+        counts.data,
+    )
+    for document, (start, end) in enumerate(pairwise(counts.indptr.tolist())):
+        found = power_sums(points[:, start:end].copy(), weights[start:end], top)
+        np.concatenate(found, axis=None).take(places, out=sums[document])
+    return np.ascontiguousarray(sums.transpose(1, 2, 0))
+
+
+@compiled(C_CUBE, C_MATRIX, reorder=True)
+def _products(sums: Floats, binomials: Floats) -> Floats:
+    """The coefficients of ∏ (1 + x u + y v), laid out like `sums`, by t·eₜ = Σ (−1)ˢ⁻¹ pₛ eₜ₋ₛ."""
+    products = np.zeros(sums.shape)
+    products[:, 0] = 1
+    for plane in range(len(sums)):
+        for t in range(1, len(binomials)):
+            for s in range(1, t + 1):
+                for i in range(s + 1):
+                    factor, power = (
+                        (1 if s % 2 else -1) * binomials[s, i] / t,
+                        sums[plane, s * (s + 1) // 2 + i],
+                    )
+                    for j in range(t - s + 1):
+                        old = products[plane, (t - s) * (t - s + 1) // 2 + j]
+                        new = products[plane, t * (t + 1) // 2 + i + j]
+                        for document in range(len(new)):
+                            new[document] += factor * power[document] * old[document]
+    return products

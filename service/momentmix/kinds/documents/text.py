@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 
 from momentmix.arrays import Floats
 from momentmix.kinds.documents.batch import Documents, T, number
+from momentmix.kinds.documents.chunks import count_chunks
 from momentmix.kinds.documents.stop import StopList, StopWords, normalise, stop_list
 from momentmix.sketch.vocabulary import Move
 
@@ -52,6 +53,9 @@ def tokenise(documents: Sequence[str | Sequence[str]], weights: Floats, stop_wor
     raw = np.array([isinstance(document, str) for document in documents], bool)
     texts = [document for document in documents if isinstance(document, str)]
     lists = [document for document in documents if not isinstance(document, str)]
+    if not (texts and lists):
+        found = _count_texts(texts, stop_list(stop_words)) if texts else _count_tokens(lists)
+        return Documents(*found, weights).take(np.arange(len(weights)))
     both = Documents.concatenate(
         [
             Documents(*_count_texts(texts, stop_list(stop_words)), weights[raw]),
@@ -63,13 +67,11 @@ def tokenise(documents: Sequence[str | Sequence[str]], weights: Floats, stop_wor
 
 def _count_texts(texts: list[str], stop: StopList) -> tuple[list[str], csr_array]:
     """Text repeats its chunks between spaces and punctuation, so each is split into words only once."""
-    chunks, text_chunks = _count(
-        _prose(text).encode(errors="replace").translate(_FOLD).split() for text in texts
+    chunks, text_chunks = count_chunks(
+        [_prose(text).encode(errors="replace").translate(_FOLD) for text in texts]
     )
     phrases = _stop_phrases(stop)
-    words, chunk_words = _count(
-        (chunk.decode(),) if chunk.isalnum() else _split(chunk.decode(), phrases) for chunk in chunks
-    )
+    words, chunk_words = _count((c,) if c.isalnum() and c.isascii() else _split(c, phrases) for c in chunks)
     counts = text_chunks @ chunk_words
     unwanted = np.array([len(word) > LONGEST_WORD or word.isdecimal() for word in words], bool)
     counts.data[unwanted[counts.indices] | stop.applies(words, counts)] = 0
