@@ -60,6 +60,15 @@ def test_exact_moments_give_the_spikes(dimension, domain):
     assert transport_distance(solve(truth, 3, 0, domain, rng), truth, norm=2) < 1e-4 * domain.radius
 
 
+@pytest.mark.parametrize("domain", [Box(), Ball(), Simplex()])
+def test_a_thousand_dimensions_lose_no_accuracy(domain):
+    rng = np.random.default_rng(0)
+    points = rng.uniform(size=(4, 1000))
+    truth = Spikes(domain.project(points / (500 if isinstance(domain, Simplex) else 1)), np.full(4, 0.25))
+    spread = np.linalg.norm(truth.locations[0] - truth.locations[1])
+    assert transport_distance(solve(truth, 4, 0, domain, rng), truth, norm=2) < 1e-3 * spread
+
+
 @settings(max_examples=40)
 @given(st.sampled_from([1, 2, 3, 10, 50]), st.integers(2, 4), st.integers(0, 2**32))
 def test_error_falls_with_noise(dimension, k, seed):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from momentmix.arrays import Floats
 from momentmix.errors import InvalidInput
-from momentmix.prony.domains import UNIT_BOX, Box, Domain
+from momentmix.prony.domains import UNIT_BOX, Domain
 from momentmix.prony.line import lines
 from momentmix.prony.plane import planes
 from momentmix.prony.steps import ROUNDING, check_problem, in_domain, on_unit_domain
@@ -16,8 +16,6 @@ from momentmix.prony.transport import Spikes
 Oracle = Callable[[Floats, int], ArrayLike]
 """`oracle(r, degree)[t, i, j]` is E[(r·x)ⁱ xₜʲ] for each coordinate t, for i + j ≤ degree."""
 
-_SQUARE = Box(-1.0, 1.0)
-
 
 def solve_space(
     oracle: Oracle, dimension: int, k: int, noise: float = 0.0, domain: Domain = UNIT_BOX, seed: int = 0
@@ -25,26 +23,46 @@ def solve_space(
     """A k-spike distribution close in transportation distance to the one behind the oracle.
 
     The oracle is called once, and may be off by `noise`. `seed` draws the direction r, which is scaled so
-    that r·x has the range of a coordinate. The result is close unless r happens to line two spikes up.
+    that r·x is about as large as a coordinate. The result is close unless r lines two spikes up.
     """
     check_problem(k, noise)
     if dimension < 1:
         raise InvalidInput("dimension must be at least 1.")
     direction = np.random.default_rng(seed).normal(size=dimension)
-    direction *= domain.radius / domain.reach(direction)
+    direction /= min(np.linalg.norm(direction), domain.reach(direction) / domain.radius)
     tables, noise = on_unit_domain(oracle(direction, 2 * k - 1), 2, k, noise, domain)
     if tables.shape != (dimension, 2 * k, 2 * k):
         raise InvalidInput(f"The oracle must return {dimension} tables of moments, one for each coordinate.")
-    locations, weights = spaces(tables[None], noise)
-    return in_domain(Spikes(locations[0], weights[0]), domain)
+    zooms, powers = _zooms(tables, noise), np.arange(2 * k)
+    tables /= np.outer(zooms[0] ** powers, zooms[1] ** powers)
+    limits = np.array([domain.reach(direction) / domain.radius, 1]) / zooms
+    locations, weights = spaces(tables[None], noise / zooms.min() ** (2 * k - 1), limits)
+    return in_domain(Spikes(locations[0] * zooms[1], weights[0]), domain)
 
 
-def spaces(moments: Floats, noise: float) -> Spikes:
-    """Algorithm 3 within [−1, 1] on b directions at once, from (b, d, 2k, 2k) moments."""
+def _zooms(tables: Floats, noise: float) -> Floats:
+    """The spikes' own range along r and in the coordinates, as far as the noise lets it be used.
+
+    In many dimensions it is a small part of the domain's, and high moments would sink below the ridge.
+    """
+    top = tables.shape[-1] - 2
+    ranges = np.abs([tables[0, top, 0], tables[:, 0, top].max()]) ** (1 / max(top, 1))
+    return np.clip(1.5 * ranges, min(1, max(noise / ROUNDING, 1e-100) ** (1 / (top + 1))), 1)
+
+
+def spaces(moments: Floats, noise: float, limits: Floats) -> Spikes:
+    """Algorithm 3 on b directions at once, from (b, d, 2k, 2k) moments of spikes that lie at about ±1.
+
+    `limits` bound the magnitudes of r·x and of a coordinate.
+    """
+
+    def project(points: Floats) -> Floats:
+        return points.clip(-limits[: points.shape[-1]], limits[: points.shape[-1]])
+
     count, dimension, size, _ = moments.shape
     k = size // 2
-    along, weights = lines(moments[:, 0, :, 0], noise, _SQUARE.project)
-    flat = planes(moments.reshape(-1, size, size), noise, _SQUARE.project)
+    along, weights = lines(moments[:, 0, :, 0], noise, project)
+    flat = planes(moments.reshape(-1, size, size), noise, project)
     pairs, masses = flat.locations.reshape(count, dimension, k, 2), flat.weights.reshape(count, dimension, k)
 
     # Each spike of the line takes coordinate t from the nearest spike of plane t that is not just noise.

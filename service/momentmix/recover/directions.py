@@ -20,7 +20,7 @@ def best_direction(planes: Floats, k: int, noise: float, radius: float | Floats)
     wanted = np.add.outer(powers, powers) < 2 * k
     scales = radii[:, None] ** powers
     tables = planes[..., : 2 * k, : 2 * k] * wanted / (scales[:, None, :, None] * scales[:, None])
-    locations, weights = spaces(tables * SQUEEZE**powers, noise)
+    locations, weights = spaces(tables * SQUEEZE**powers, noise, np.ones(2))
     locations = (locations / SQUEEZE).clip(-1, 1)
 
     features = locations[..., None] ** powers  # (direction, spike, axis, power)

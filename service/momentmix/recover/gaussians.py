@@ -101,7 +101,8 @@ class Recovery:
         tolerance = max(TOLERANCE / np.clip(self.cloud.count, 1e3, 1e8), CELL_ERROR * coarseness**2)
         model = _heaviest_first(self.em.model(self.em.converge(start, tolerance)[0]))
         information = Information.of(self.em, model, self.em.expect(model)[0])
-        matched, residual = match_moments(self.cloud, self.moments, information, self.em)
+        matched, residual, bias = match_moments(self.cloud, self.moments, information, self.em)
+        information = information.widened(bias)
         estimator = "moment matching" if matched else "EM on cells"
         order = np.argsort(-(matched or model).weights, kind="stable")
         model = _heaviest_first(matched or model)

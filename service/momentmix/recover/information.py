@@ -5,7 +5,7 @@ h = (1, z, He₂(z)): they move its log-weight, its mean and its covariance. Wit
 information equal to the component's weight. Without, the variance of the score over the labels is lost.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -70,6 +70,10 @@ class Information:
         log_weights, means, covariances = (part[:, 0] for part in self.steps(self.changes @ amounts[:, None]))
         weights = self.model.weights * np.exp(log_weights.clip(-30, 30))
         return Model(weights / weights.sum(), self.model.means + means, self.model.covariances + covariances)
+
+    def widened(self, variances: Floats | float) -> Self:
+        """With this much more variance (p,) in each change, in standard errors."""
+        return replace(self, changes=self.changes * np.sqrt(1 + variances))
 
     def weight_errors(self, count: float) -> Floats:
         weights, logs = self.model.weights, self.changes[:, 0]

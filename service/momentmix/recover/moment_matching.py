@@ -25,9 +25,7 @@ AGREEMENT = 0.5  # In standard errors: how far the moments' means and variances 
 LEAST_NOISE = 0.05  # Stands in for 1 − ρ near ρ = 1, since ρ is itself an estimate.
 BIASES = np.append(0, np.geomspace(0.01, 1e8, 60))  # The values of t tried.
 MOST_BIAS = 0.03  # Bounds t a row by the cells' coarseness squared, so that fine cells are left alone.
-REJECTED = (
-    2.5  # A mean squared residual above this, in standard errors, says the rows are not such a mixture.
-)
+REJECTED = 2.5  # A larger mean squared residual, in standard errors, says the rows are no such mixture.
 MOST_LOSS = 0.1  # Nats a row, times the coarseness, that the correction may cost on the cells.
 ROUNDS = 8
 FRESH_SLOPES = 4  # Rounds between new slopes, which cost more than all the rest of a round.
@@ -35,27 +33,30 @@ SETTLED = 0.1  # In standard errors.
 
 
 class Match(NamedTuple):
-    model: Model | None
+    model: Model | None = None
     """None where the fit on cells stands."""
-    residual: float | None
+    residual: float | None = None
     """The mean squared error of the moments, in standard errors. None if they miss some of the rows."""
+    bias: Floats | float = 0.0
+    """The variance of the bias that remains in each of the information's changes, in standard errors."""
 
 
 def match_moments(cloud: Cloud, moments: ProjectedMoments, information: Information, em: EM) -> Match:
     absurd = np.abs(information.model.covariances).max() > 1e6  # Only a declared covariance can be.
     if absurd or moments.degree < 3 or moments.covered < cloud.count / 2:
-        return Match(None, None)
+        return Match()
     try:
         problem = _Problem(cloud, moments, information, em.floor)
     except np.linalg.LinAlgError:
-        return Match(None, None)
+        return Match()
     if not problem.same_rows:
-        return Match(None, None)
+        return Match()
     start, coarseness = information.model, cloud.coarseness(information.model)
-    model, before, after = _correct(problem, MOST_BIAS * cloud.count * coarseness**2)
+    before = float(np.mean(problem.residuals(start) ** 2))
+    model, after, bias = _correct(problem, MOST_BIAS * cloud.count * coarseness**2)
     if after < min(before, REJECTED) and em.expect(start)[1] - em.expect(model)[1] < MOST_LOSS * coarseness:
-        return Match(model, after)
-    return Match(None, before)
+        return Match(model, after, bias)
+    return Match(residual=before)
 
 
 class _Problem:
@@ -117,35 +118,29 @@ class _Problem:
         return self._standardised(slopes @ np.concatenate(self.information.changes))
 
 
-def _correct(problem: _Problem, most_bias: float) -> tuple[Model, float, float]:
-    """Gauss-Newton with halved steps. The model, and the mean squared residual before and after."""
-    model, amounts = problem.information.model, np.zeros(problem.information.changes.shape[-1])
-    residuals = problem.residuals(model)
-    before = after = float(np.mean(residuals**2))
+def _correct(problem: _Problem, most_bias: float) -> tuple[Model, float, Floats]:
+    """Gauss-Newton with halved steps. The model, its mean squared residual, and the bias that remains."""
+    model, kept = problem.information.model, problem.information.kept
+    amounts, bias, residuals = np.zeros(len(kept)), np.zeros(len(kept)), problem.residuals(model)
     for count in range(ROUNDS if most_bias >= BIASES[1] else 0):
         if not count % FRESH_SLOPES:
             slopes = problem.slopes(model)
-            gain = _expected_bias(slopes, residuals + slopes @ amounts, problem.information.kept, most_bias)
-        step = gain @ (residuals + slopes @ amounts) - amounts
-        hopeless = np.mean((residuals - slopes @ step) ** 2) > max(4 * REJECTED, after / 4)
+            gain, bias = _expected_bias(slopes, residuals + slopes @ amounts, kept, most_bias)
+        step, misfit = gain @ (residuals + slopes @ amounts) - amounts, np.mean(residuals**2)
+        hopeless = np.mean((residuals - slopes @ step) ** 2) > max(4 * REJECTED, misfit / 4)
         if hopeless or np.abs(step).max() < SETTLED:
             break
         for share in (1, 1 / 2, 1 / 4, 1 / 16):
-            if (moved := problem.model(amounts + share * step)) is not None:
-                left = problem.residuals(moved)
-                if np.mean(left**2) < 1.2 * after:
-                    model, amounts, residuals, after = (
-                        moved,
-                        amounts + share * step,
-                        left,
-                        float(np.mean(left**2)),
-                    )
-                    break
-    return model, before, after
+            moved = problem.model(amounts + share * step)
+            if moved and np.mean((left := problem.residuals(moved)) ** 2) < 1.2 * misfit:
+                model, amounts, residuals = moved, amounts + share * step, left
+                break
+    return model, float(np.mean(residuals**2)), bias
 
 
-def _expected_bias(slopes: Floats, residuals: Floats, kept: Floats, most: float) -> Floats:
-    """The map (p, m) from the residuals to the expected bias, at the most likely t up to `most`."""
+def _expected_bias(slopes: Floats, residuals: Floats, kept: Floats, most: float) -> tuple[Floats, Floats]:
+    """At the most likely t up to `most`: the map (p, m) from the residuals to the expected bias, and the
+    variance (p,) of the rest."""
     shares, directions = np.linalg.eigh(slopes.T @ slopes)
     shares, directions = shares[shares > 1e-7], directions[:, shares > 1e-7]
     noise = np.sqrt((1 - shares).clip(min=LEAST_NOISE))
@@ -157,4 +152,4 @@ def _expected_bias(slopes: Floats, residuals: Floats, kept: Floats, most: float)
     variances = 1 + BIASES[most >= BIASES, None] * strengths.clip(min=0)
     best = (np.log(variances) + (turn.T @ (observe @ residuals)) ** 2 / variances).sum(axis=1).argmin()
     gain: Floats = prior[:, None] * response.T @ (turn * BIASES[best] / variances[best]) @ (turn.T @ observe)
-    return gain
+    return gain, BIASES[best] * prior**2 * (1 - np.vecdot(gain, slopes.T)).clip(0, 1)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Fold:
 
 def fold(stream: Stream, sketch: Sketch, log: Sequence[bytes]) -> Fold:
     unfiled: list[Timed | Reduced] = []
-    for entry in _joined([decode(stream, data) for data in log]):
+    for entry in _joined([decode(stream, data) for data in log], seconds(stream.settings.bucket)):
         match condense(stream, sketch, entry) if isinstance(entry, Timed) else entry:
             case Timed() as rows:
                 sketch = sketch.update(rows.batch)
@@ -84,10 +85,13 @@ def _sketch_is_summary(stream: Stream) -> bool:
     return stream.kind.load_summary == stream.kind.load_sketch
 
 
-def _joined(entries: Sequence[Entry]) -> Iterator[Entry]:
-    """The entries in order, with each run of rows as one batch."""
-    for are_rows, run in groupby(entries, lambda entry: isinstance(entry, Timed)):
-        if are_rows:
-            yield Timed.concatenate([entry for entry in run if isinstance(entry, Timed)])
-        else:
-            yield from run
+def _joined(entries: Sequence[Entry], span: int) -> Iterator[Entry]:
+    """The entries in order, with each run of rows as one batch and each bucket's run of summaries as one."""
+    for _, run in groupby(entries, lambda e: e.time // span if isinstance(e, Reduced) else type(e)):
+        match alike := list[Any](run):
+            case [Timed(), *_]:
+                yield Timed.concatenate(alike)
+            case [Reduced(_, time), *_]:
+                yield Reduced(pool([entry.summary for entry in alike]), time)
+            case _:
+                yield from alike

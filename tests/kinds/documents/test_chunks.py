@@ -9,7 +9,7 @@ from momentmix.kinds.documents.chunks import FIRST_BITS, count_chunks
 def bags(texts):
     chunks, counts = count_chunks([text.encode() for text in texts])
     assert chunks == list(dict.fromkeys(" ".join(texts).split()))
-    return [Counter({chunks[j]: n for j, n in zip(*row.coords, row.data, strict=True)}) for row in counts]
+    return [Counter({chunks[j]: n for j, n in zip(row.indices, row.data, strict=True)}) for row in counts]
 
 
 @given(st.lists(st.text("ab é", max_size=30), max_size=8))

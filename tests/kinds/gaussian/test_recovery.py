@@ -90,7 +90,7 @@ def test_moment_matching_removes_the_bias_of_cells(monkeypatch):
     assert report.fit.moment_residual == pytest.approx(1, abs=0.4)
     assert matched < 3 * np.linalg.norm(report.components[-1].mean_se)
 
-    monkeypatch.setattr("momentmix.recover.gaussians.match_moments", lambda *_: (None, None))
+    monkeypatch.setattr("momentmix.recover.gaussians.match_moments", lambda *_: (None, None, 0))
     model.n_components = 5
     assert distance(model, means, np.full(5, 0.2)) > 1.5 * matched
 
