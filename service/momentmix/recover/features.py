@@ -16,16 +16,8 @@ from momentmix.arrays import Floats, Ints
 from momentmix.recover.hermite import deconvolve, hermite_matrices
 from momentmix.recover.model import Model
 
-DEGREES = (
-    7,
-    6,
-    5,
-    5,
-    4,
-    4,
-    4,
-    4,
-)  # By a plane's later axis. Trailing axes say little, and features cost time.
+# The highest degree matched, by a plane's later axis. Trailing axes say little, and features cost time.
+DEGREES = (7, 6, 5, 5, 4, 4, 4, 4)
 
 
 @dataclass(frozen=True)

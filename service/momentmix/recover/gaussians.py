@@ -26,7 +26,7 @@ MIN_GAIN = 0.008  # Nats a row. Two equal components 2 standard deviations apart
 RISING_GAIN = 0.001  # Times k²: the bar where components touch, since more of them mostly trace a shape.
 DISTINCT = 0.01  # Components do not touch while a row's label has less entropy than this, in nats.
 TOLERANCE = 0.002  # Nats over all rows: far less than the half that one standard error is worth.
-CELL_ERROR = 3e-6  # Nats a row, times the coarseness squared: below this, EM only fits the cells' own error.
+CELL_ERROR = 1e-5  # Nats a row, times the coarseness squared: below this, EM only fits the cells' own error.
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ class Gaussians:
     weight_errors: Floats | None = None
     mean_errors: Floats | None = None
     moment_residual: float | None = None
+    rejected: bool = False
+    """Whether that residual is beyond chance."""
     blurred: tuple[tuple[int, int], ...] = ()
     """Pairs of components that the rows cannot tell apart."""
     trials: tuple[Trial[Model], ...] = ()
@@ -101,7 +103,7 @@ class Recovery:
         tolerance = max(TOLERANCE / np.clip(self.cloud.count, 1e3, 1e8), CELL_ERROR * coarseness**2)
         model = _heaviest_first(self.em.model(self.em.converge(start, tolerance)[0]))
         information = Information.of(self.em, model, self.em.expect(model)[0])
-        matched, residual, bias = match_moments(self.cloud, self.moments, information, self.em)
+        matched, residual, bias, rejected = match_moments(self.cloud, self.moments, information, self.em)
         information = information.widened(bias)
         estimator = "moment matching" if matched else "EM on cells"
         order = np.argsort(-(matched or model).weights, kind="stable")
@@ -117,6 +119,7 @@ class Recovery:
             weight_errors=weight_errors,
             mean_errors=np.sqrt(variances.clip(min=0)),
             moment_residual=residual,
+            rejected=rejected,
             blurred=blurred_pairs(self.em, model, weight_errors, count),
         )
 

@@ -26,6 +26,7 @@ LEAST_NOISE = 0.05  # Stands in for 1 − ρ near ρ = 1, since ρ is itself an 
 BIASES = np.append(0, np.geomspace(0.01, 1e8, 60))  # The values of t tried.
 MOST_BIAS = 0.03  # Bounds t a row by the cells' coarseness squared, so that fine cells are left alone.
 REJECTED = 2.5  # A larger mean squared residual, in standard errors, says the rows are no such mixture.
+BEYOND_CHANCE = 6  # Standard deviations of a χ², and more than usual because high moments have heavy tails.
 MOST_LOSS = 0.1  # Nats a row, times the coarseness, that the correction may cost on the cells.
 ROUNDS = 8
 FRESH_SLOPES = 4  # Rounds between new slopes, which cost more than all the rest of a round.
@@ -39,6 +40,8 @@ class Match(NamedTuple):
     """The mean squared error of the moments, in standard errors. None if they miss some of the rows."""
     bias: Floats | float = 0.0
     """The variance of the bias that remains in each of the information's changes, in standard errors."""
+    rejected: bool = False
+    """Whether the residual is beyond chance."""
 
 
 def match_moments(cloud: Cloud, moments: ProjectedMoments, information: Information, em: EM) -> Match:
@@ -53,10 +56,11 @@ def match_moments(cloud: Cloud, moments: ProjectedMoments, information: Informat
         return Match()
     start, coarseness = information.model, cloud.coarseness(information.model)
     before = float(np.mean(problem.residuals(start) ** 2))
+    chance = 1 + BEYOND_CHANCE * np.sqrt(2 / len(problem.root)).item()
     model, after, bias = _correct(problem, MOST_BIAS * cloud.count * coarseness**2)
     if after < min(before, REJECTED) and em.expect(start)[1] - em.expect(model)[1] < MOST_LOSS * coarseness:
-        return Match(model, after, bias)
-    return Match(residual=before)
+        return Match(model, after, bias, after > chance)
+    return Match(residual=before, rejected=before > chance)
 
 
 class _Problem:

@@ -17,6 +17,7 @@ LLOYD_STEPS = 3
 SPLITS = 6  # Components tried for a split, when going from k − 1 to k.
 CELL_STEPS = (6, 8, 12)  # Plain EM steps in each heat on the cells; half of the starts go on from each.
 FINALISTS = 2
+SAME = 2e-4  # Mixtures whose objectives are this close have found one optimum.
 FINAL = (1e-6, 9)  # The tolerance a row, and the most steps, for each finalist.
 ROUGH = (1e-4, 45)  # The same for a candidate k.
 
@@ -43,7 +44,8 @@ class Search:
             field, objectives = self.cells.run(field, steps)
             field = field[self._ranked(field, objectives)[: max(FINALISTS, len(field) // 2)]]
         # Whole cells blur overlapping components into one, so two starts also enter the final as they are.
-        finalists = [*field[:FINALISTS], *given[:1], seeded[0]]
+        distinct = np.abs(np.diff(self.cells.run(field[:FINALISTS], 1)[1], prepend=np.inf)) > SAME
+        finalists = [*field[:FINALISTS][distinct], *given[:1], seeded[0]]
         field = np.array([self.points.converge(start, *FINAL)[0] for start in finalists])
         best: Floats = field[self._ranked(field, self.score(field))[0]]
         return best
@@ -80,7 +82,7 @@ class Search:
         """Best first. Repeats come last, as do components with too few rows, which score well by luck."""
         needed = {"full": self.points.width + 2, "diag": 3}.get(self.points.covariance, 0.5)
         order = np.lexsort((-objectives, (field[..., 0] * self.count < needed).sum(axis=-1)))
-        repeat = np.abs(np.diff(objectives[order], prepend=np.inf)) < 1e-4
+        repeat = np.abs(np.diff(objectives[order], prepend=np.inf)) < SAME
         return [*order[~repeat], *order[repeat]]
 
     def _agglomerated(self, k: int) -> Floats:

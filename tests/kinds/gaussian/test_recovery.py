@@ -90,7 +90,7 @@ def test_moment_matching_removes_the_bias_of_cells(monkeypatch):
     assert report.fit.moment_residual == pytest.approx(1, abs=0.4)
     assert matched < 3 * np.linalg.norm(report.components[-1].mean_se)
 
-    monkeypatch.setattr("momentmix.recover.gaussians.match_moments", lambda *_: (None, None, 0))
+    monkeypatch.setattr("momentmix.recover.gaussians.match_moments", lambda *_: (None, None, 0, False))
     model.n_components = 5
     assert distance(model, means, np.full(5, 0.2)) > 1.5 * matched
 
@@ -175,6 +175,7 @@ def test_standard_errors_are_the_spread_of_repeated_fits(kind):
     [
         (lambda rng: rng.normal(size=(5000, 1)), 2, "cannot tell components 0 and 1 apart"),
         (lambda rng: rng.exponential(size=(5000, 2)), 1, "far from Gaussian"),
+        (lambda rng: rng.gamma(50, size=(50_000, 2)), 1, "does not quite match"),
         (lambda rng: rng.normal(size=(8, 2)), 1, "Too few rows"),
     ],
 )

@@ -122,6 +122,11 @@ class GaussianModel:
                 f"The rows are far from Gaussian within the components (misfit {self.found.misfit:.2f}). "
                 f"Read the components as a summary and their errors as too small, or try {remedy}."
             )
+        elif self.found.rejected:
+            yield (
+                "The mixture does not quite match the rows' moments (residual "
+                f"{self.found.moment_residual:.3g}), so its standard errors are too small."
+            )
 
     @cached_property
     def _whitening(self) -> Floats:
