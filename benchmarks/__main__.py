@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks import accuracy, documents, gaussians, http_rates, paper, scaling, sizing, topics
 from benchmarks.tools import table
+from momentmix.sketch.compiled import compile_all
 
 
 def requests() -> None:
@@ -50,6 +51,7 @@ def main() -> None:
     args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):
         parser.error(f"there is no part {min(unknown)!r}")
+    compile_all()  # As a running server has.
     for name in args.parts or parts:
         print(f"\n## {name}", flush=True)
         parts[name]()

@@ -1,9 +1,10 @@
 """What the estimators of every kind share."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from itertools import chain
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -70,13 +71,11 @@ class Estimator:
 
     def partial_fit(self, X: Any, y: None = None, sample_weight: Any = None) -> Self:
         """Add rows. Unusable ones are skipped with a warning; if all are, `InvalidInput` is raised."""
-        intakes = [self.feed(part) for part in _parts(as_table(X, sample_weight))]
-        if not any(len(intake.kept) for intake in intakes):
-            intakes[0].check()
-        for intake in intakes:
-            for reason, skip in intake.skipped.items():
-                warnings.warn(f"Skipped {skip.count:,} of the rows as {reason}: {skip.detail}.", stacklevel=2)
-            for warning in intake.warnings:
+        for intake in _checked(map(self.feed, _parts(as_table(X, sample_weight)))):
+            skips = (
+                f"Skipped {s.count:,} of the rows as {why}: {s.detail}." for why, s in intake.skipped.items()
+            )
+            for warning in (*skips, *intake.warnings):
                 warnings.warn(warning, stacklevel=2)
         return self
 
@@ -153,10 +152,9 @@ class Estimator:
     def _posterior(self, X: Any) -> Floats:
         """Each row's log-density, then its probabilities."""
         mixture, parts = self.mixture(), []
-        intakes = [self._kind.read(part, self._settings, self._columns) for part in _parts(as_table(X))]
-        if not any(len(intake.kept) for intake in intakes):
-            intakes[0].check()
-        for intake in intakes:
+        for intake in _checked(
+            self._kind.read(part, self._settings, self._columns) for part in _parts(as_table(X))
+        ):
             parts.append(np.full((intake.sent, 1 + len(mixture.weights)), np.nan))
             if len(intake.kept):
                 parts[-1][intake.kept] = np.column_stack(mixture.predict(intake.batch)[::-1])
@@ -202,6 +200,17 @@ def _parts(table: Table) -> Iterator[Table]:
     if len(table) <= MAX_ROWS:
         return iter([table])
     return (table[start : start + MAX_ROWS] for start in range(0, len(table), MAX_ROWS))
+
+
+def _checked(intakes: Iterable[Intake[Any]]) -> Iterator[Intake[Any]]:
+    """The same intakes, or `InvalidInput` if none of them has a usable row."""
+    rest, unusable = iter(intakes), []
+    for intake in rest:
+        if len(intake.kept):
+            return chain(unusable, [intake], rest)
+        unusable.append(intake)
+    unusable[0].check()
+    return iter(unusable)
 
 
 @contextmanager
