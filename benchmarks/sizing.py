@@ -8,8 +8,8 @@ from typing import Any
 import httpx
 import numpy as np
 import redis
-from benchmarks.http_rates import server
 
+from benchmarks.http_rates import server
 from momentmix.store.keys import keys
 
 ROWS = 200_000

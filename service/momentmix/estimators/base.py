@@ -204,7 +204,7 @@ def _parts(table: Table) -> Iterator[Table]:
 
 def _checked(intakes: Iterable[Intake[Any]]) -> Iterator[Intake[Any]]:
     """The same intakes, or `InvalidInput` if none of them has a usable row."""
-    rest, unusable = iter(intakes), []
+    rest, unusable = iter(intakes), list[Intake[Any]]()
     for intake in rest:
         if len(intake.kept):
             return chain(unusable, [intake], rest)

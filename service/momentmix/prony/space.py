@@ -29,7 +29,7 @@ def solve_space(
     if dimension < 1:
         raise InvalidInput("dimension must be at least 1.")
     direction = np.random.default_rng(seed).normal(size=dimension)
-    direction /= min(np.linalg.norm(direction), domain.reach(direction) / domain.radius)
+    direction /= min(float(np.linalg.norm(direction)), domain.reach(direction) / domain.radius)
     tables, noise = on_unit_domain(oracle(direction, 2 * k - 1), 2, k, noise, domain)
     if tables.shape != (dimension, 2 * k, 2 * k):
         raise InvalidInput(f"The oracle must return {dimension} tables of moments, one for each coordinate.")

@@ -39,7 +39,7 @@ def estimates(counts: csr_array, lengths: Floats, coordinates: Floats, degree: i
     `lengths` may include words that `counts` leaves out: they lie at the origin.
     """
     axes, top = coordinates.shape[1], max(1, min(degree, int(lengths.max())))
-    binomials, planes = comb(np.arange(top + 1)[:, None], np.arange(top + 1)), axes * (axes - 1) // 2
+    binomials, planes = np.asarray(comb(*np.indices((top + 1, top + 1))), float), axes * (axes - 1) // 2
     products = _products(_power_sums(counts.astype(float), coordinates, top), binomials)
     found = [np.ones((1, len(lengths)))]
     for t in range(1, top + 1):
