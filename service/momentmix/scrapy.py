@@ -10,6 +10,8 @@ from scrapy.utils.asyncio import run_in_thread
 from momentmix.client import Client
 from momentmix.errors import MomentmixError
 
+__all__ = ["MomentmixPipeline"]
+
 log = logging.getLogger("momentmix.scrapy")
 
 

@@ -38,6 +38,8 @@ class Files:
         self.title = _label(named[0]) if len(named) == 1 else f"{len(self.paths):,} files"
         self.passed_over: list[str] = []
         """A sentence for each file of a folder that could not be read."""
+        self.tables = 0
+        """How many have been read."""
         self._required = set(self.paths if strict else named)
         self._sizes = [_size(path) for path in self.paths]
         self._starts: list[int] = []
@@ -87,6 +89,7 @@ class Files:
                 with _naming(path), io.BufferedReader(source) as file:
                     for table in read_file(file, route=route, name=path.name, reading=self.reading):
                         self._rows += len(table)
+                        self.tables += 1
                         yield path, table
             except InvalidInput as error:
                 if path in self._required or self._rows > self._starts[at]:

@@ -12,10 +12,11 @@ from momentmix.cli.terminal import counted, say
 from momentmix.client import Receipt
 from momentmix.errors import InvalidInput
 from momentmix.formats import Reading
+from momentmix.kinds.intake.selection import EMPTY, SPARSE
 from momentmix.kinds.protocol import Kind
 from momentmix.kinds.registry import KINDS
 from momentmix.kinds.settings import Settings
-from momentmix.kinds.table import Intake
+from momentmix.kinds.table import Intake, listing
 
 LISTED = 12  # Column names in a line for people. --json has them all.
 
@@ -81,6 +82,12 @@ def account(receipt: Receipt, files: Files) -> dict[str, Any]:
     """The receipt, with each first skipped row placed in its file. Raises if no row was usable."""
     fields = asdict(receipt)
     fields["warnings"] += files.passed_over
+    unfilled = [name for name, why in receipt.ignored_columns.items() if why in (EMPTY, SPARSE)]
+    if unfilled and files.tables > 1:
+        fields["warnings"].append(
+            f"Only the first batch of rows was looked at to leave out {listing(unfilled, 3)}. "
+            "To use a column that starts late, name all that you want in --columns."
+        )
     for skip in fields["skipped_reasons"].values():
         skip["file"], skip["first"] = files.locate(skip["first"])
     if not receipt.accepted:

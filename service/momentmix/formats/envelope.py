@@ -76,7 +76,10 @@ def unwrap(body: dict[str, Any], key: str, route: str, reading: Reading) -> Tabl
 
 
 def by_column(body: dict[str, Any], reading: Reading) -> Table | None:
-    """The table in an object of columns: {"a": [...]}, or {"a": {"0": ...}} as pandas writes it."""
+    """The table in an object of columns: {"a": [...]}, or {"a": {"0": ...}} as pandas writes it.
+
+    pandas' object of numbered rows, {"0": {"a": ...}}, is one too.
+    """
     columns = list(body.values())
     first = columns[0] if columns else None
     if isinstance(first, dict) and first and all(label[:1].isdigit() for label in first):
@@ -87,6 +90,8 @@ def by_column(body: dict[str, Any], reading: Reading) -> Table | None:
         if not all(isinstance(column, list) and len(column) == len(first) for column in columns):
             return None
         rows = [list(row) for row in zip(*columns, strict=True)]
+    elif len(body) > _VECTOR and all(key.isdecimal() and isinstance(row, dict) for key, row in body.items()):
+        return Table(columns, notation=reading.notation())
     else:
         return None
     return Table(rows, tuple(body), notation=reading.notation())

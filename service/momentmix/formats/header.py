@@ -50,6 +50,8 @@ def numeric_header(rows: list[Row], width: int, declared: bool | None) -> Header
     """The data start where the columns that end in values first have them. The header is above that."""
     if rows[0][0] == "TOA5" and declared is not False:  # Campbell: the station, names, units, processing.
         return Header(1, 4)
+    if rows[0] == ["", "0"] and declared is not False:  # pandas: a Series that has no name.
+        return Header(0, 1)
     if not (valued := _valued_columns(rows, width)):
         return Header(None, 0) if declared is False else Header(0, 1)
     counts = [sum(at < len(row) and is_value(row[at]) for at in valued) for row in rows]

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import islice, pairwise, takewhile
 from typing import TYPE_CHECKING
 
 from momentmix.errors import InvalidInput
@@ -26,8 +26,7 @@ _LONG_ROW = 24  # Values. A sensor's row rarely has more, and a file rarely fewe
 NO_DELIMITER = "\x1f"
 _MARKS = "\t;|,"  # Delimiters in order of preference: the earlier are rarer inside a field.
 _TWO_OR_ONE = re.compile(r"-?\d+[, ]\d+$")
-
-csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))  # The default refuses a long document.
+_ZERO_AFTER_COMMA = re.compile(r"-?(?:0|[1-9]\d*),0\d+$")
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,8 @@ class Layout:
 
 
 def split(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> "Reader":
+    # The default refuses a long document. The limit is process-wide, so it is raised on use, not on import.
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
@@ -77,6 +78,8 @@ def find_layout(lines: list[str], reading: Reading, *, documents: bool, final: b
     filled = Counter(len(trimmed(row)) for row in data).most_common(1)[0][0]
     if delimiter == NO_DELIMITER and not documents and any(map(_TWO_OR_ONE.match, lines)):
         doubt = "Below one name, each line was read as one number. If it is several, set delimiter."
+    if columns is None and not reading.delimiter and any(map(_ZERO_AFTER_COMMA.match, lines)):
+        doubt = "Each line was read as two numbers. If it is one with a decimal comma, set delimiter to tab."
     warnings = tuple(filter(None, (doubt, found.doubt)))
     return Layout(delimiter, columns, width, min(filled, width), hinted + head[found.data][0], warnings)
 
@@ -159,7 +162,7 @@ def _columns(
     if header[0] == "#" and delimiter == " " and len(header) == width + 1:  # As numpy.savetxt writes it.
         header = header[1:]
     header = [re.sub(r"^#\s+", "", header[0]), *header[1:]]
-    if width == len(header) + 1 and _has_row_names(data):
+    if width == len(header) + 1 and _has_row_names(data, delimiter):
         header = ["", *header]
     if width > len(header) and len(header) not in lengths:
         raise InvalidInput(
@@ -170,6 +173,13 @@ def _columns(
     return tuple(header[:width]), width
 
 
-def _has_row_names(data: list[list[str]]) -> bool:
-    """Whether the rows start with 1, 2, 3, as R writes them under a header that is one name short."""
-    return len(data) > 1 and all(row[0] == str(at + 1) for at, row in enumerate(data))
+def _has_row_names(data: list[list[str]], delimiter: str) -> bool:
+    """Whether the rows start with labels, as R and pandas write them under a header one name short."""
+    labels = [row[0] for row in data]
+    if len(labels) < 2:
+        return False
+    if delimiter == ",":  # The extra field may as well come from a decimal comma.
+        return labels == [str(at + 1) for at in range(len(labels))]
+    if all(re.fullmatch("[0-9]{1,9}", label) for label in labels):
+        return all(int(a) < int(b) for a, b in pairwise(labels))
+    return len(set(labels)) == len(labels) and not any(map(is_number, labels))

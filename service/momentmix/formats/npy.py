@@ -111,9 +111,8 @@ def _header(data: bytes) -> _Header:
     return _parse_header(data[: min(start + int.from_bytes(data[8:start], "little"), MAX_HEADER)])
 
 
-@lru_cache(
-    maxsize=16
-)  # A sender's batches mostly share one header, which costs more to read than their data.
+# A sender's batches mostly share one header, which costs more to read than their data.
+@lru_cache(maxsize=16)
 def _parse_header(header: bytes) -> _Header:
     file = io.BytesIO(header)
     try:

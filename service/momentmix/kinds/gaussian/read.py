@@ -8,7 +8,7 @@ from momentmix.kinds.gaussian.settings import GaussianSettings
 from momentmix.kinds.intake import names
 from momentmix.kinds.intake.measurements import Measurements
 from momentmix.kinds.intake.sheet import GLANCE
-from momentmix.kinds.intake.timing import holds_epochs
+from momentmix.kinds.intake.timing import holds_epochs, ticks
 from momentmix.kinds.rows import Rows
 from momentmix.kinds.table import Intake, Reason, Table, listing, quote
 from momentmix.limits import MAX_COLUMNS
@@ -16,6 +16,7 @@ from momentmix.limits import MAX_COLUMNS
 # What loggers commonly write for "no reading".
 _SENTINELS = (-200, -999, -999.9, -9999, -99999, -6999, -7999, -32768, 9999, 99999, 32767, 65535)
 _SENTINEL_ROWS = 20_000  # They are looked for in this many rows of a stream's first batch.
+_FREQUENCIES = ("freq", "frequency", "count")  # Where a grouped table has its weights.
 
 
 def read(table: Table, settings: GaussianSettings, columns: tuple[str, ...] | None) -> Intake[Rows]:
@@ -31,9 +32,9 @@ def read(table: Table, settings: GaussianSettings, columns: tuple[str, ...] | No
     used = known or tuple(source.sheet.names[at] for at in positions)
     values = sieve.keep(source.values(positions))
     if columns is None and len(values):
-        sieve.warnings += _sentinel_warnings(values[:_SENTINEL_ROWS], used) + (
-            [] if known else _clock_warnings(values, used)
-        )
+        sieve.warnings += _sentinel_warnings(values[:_SENTINEL_ROWS], used)
+        if not known:
+            sieve.warnings += _clock_warnings(values, used) + _frequency_warnings(values, used)
     return sieve.intake(Rows(values, sieve.keep(source.weights)), used)
 
 
@@ -68,12 +69,24 @@ def _sentinel_warnings(values: Floats, columns: tuple[str, ...]) -> list[str]:
 
 
 def _clock_warnings(values: Floats, columns: tuple[str, ...]) -> list[str]:
-    """A warning for a column that looks like times since the epoch, though its name does not say so."""
+    """A warning for a column that looks like a clock or a row number, though no name says so."""
     top = values[:GLANCE]
     rising = np.flatnonzero((np.diff(top, axis=0) >= 0).all(axis=0) & (top[-1] > top[0]))
     return [
-        f"{quote(columns[at])} rises like a clock, and is taken as a measurement. If it is the time, "
-        "create the stream with it as time_column."
+        f"{quote(columns[at])} rises like a clock, and is taken as a measurement. If it is none, "
+        "create the stream with it as time_column, or with the others as columns."
         for at in rising[:3]
-        if holds_epochs(top[:, at])
+        if holds_epochs(top[:, at]) or (at == 0 and len(columns) > 1 and ticks(top[:, at]))
+    ]
+
+
+def _frequency_warnings(values: Floats, columns: tuple[str, ...]) -> list[str]:
+    """A warning for a table that looks like a histogram: distinct values in order, and how many of each."""
+    if len(columns) != 2 or columns[1].lower() not in _FREQUENCIES or len(values) < 2:
+        return []
+    if (values[:, 1] % 1).any() or (np.diff(values[:, 0]) <= 0).any():
+        return []
+    return [
+        f"{quote(columns[1])} is taken as a measurement. If it says how often each value was seen, "
+        "create the stream with it as weight_column."
     ]

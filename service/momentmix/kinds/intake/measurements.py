@@ -7,9 +7,9 @@ import numpy as np
 
 from momentmix.arrays import Floats
 from momentmix.kinds.intake import names
-from momentmix.kinds.intake.numerals import is_blank, is_text, numbers
+from momentmix.kinds.intake.numerals import doubtful_comma, is_blank, is_text, numbers
 from momentmix.kinds.intake.selection import select
-from momentmix.kinds.intake.sheet import Sheet
+from momentmix.kinds.intake.sheet import GLANCE, Sheet
 from momentmix.kinds.intake.sieve import Sieve
 from momentmix.kinds.settings import TableSettings
 from momentmix.kinds.table import Reason, Table, listing, quote
@@ -99,6 +99,13 @@ class Measurements:
         values = self._without_sentinels(sheet.numbers(columns))
         if values.size and not -MAX_MAGNITUDE <= values.min() <= values.max() <= MAX_MAGNITUDE:
             self._skip_unusable(values, columns)
+        if sheet.mark == "comma" and not sheet.numeric:
+            sieve.warnings += [
+                f"The commas in {quote(sheet.names[at])} are read as decimal marks, like the table's others. "
+                "If they mark thousands, save the file without them."
+                for at in columns
+                if doubtful_comma(sheet.column(at, 20 * GLANCE))
+            ][:3]
         return values
 
     def _skip_unusable(self, values: Floats, columns: Sequence[int]) -> None:

@@ -17,7 +17,10 @@ _TIMES = frozenset(
     | {"дата", "время", "时间", "日期", "時間", "日時", "日付"}
 )
 _TIME_QUALIFIERS = frozenset({"stamp", "unix", "local", "gmt", "iso", "and"})
-_TIME_HINTS = frozenset({"t", "at", "created", "updated", "received", "published", "recorded", "dt"})
+_TIME_HINTS = frozenset(
+    {"t", "created", "updated", "received", "published", "recorded", "dt"}
+    | {"elapsed", "uptime", "millis", "micros", "seconds"}
+)
 _CALENDAR = frozenset({"year", "month", "day", "hour", "minute", "second", "weekday", "doy"})
 _COUNTERS = frozenset({"#", "no.", "nr", "nr.", "record", "rec", "row", "rownames", "index", "idx", "line"})
 _ID_WORDS = frozenset({"id", "uid", "uuid", "guid", "pid", "serial", "seq", "sequence"})
@@ -115,4 +118,4 @@ def role(name: str) -> Role | None:
         )
     ):
         return "id"
-    return "time-like" if own & (_TIMES | _TIME_HINTS) else None
+    return "time-like" if own & (_TIMES | _TIME_HINTS) or last == "at" else None

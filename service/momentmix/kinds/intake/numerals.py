@@ -21,14 +21,16 @@ _BLANKS = frozenset(
 )
 _WITNESSES = 50  # Numbers that settle a column's decimal mark.
 _LONGEST = 400  # Characters in a number: the largest float64, written out, has 309 digits.
-_DRESSED = re.compile(r"([+-]?)[$€£¥]? ?([+-]?[\d.,][\d.,' ]*?)(e[+-]?\d+)? ?[%$€£¥]?", re.IGNORECASE)
+_DRESSED = re.compile(
+    r"([+-]?)[$€£¥]? ?([+-]?[\d.,][\d.,' ]*?)(e[+-]?\d+|d[+-]\d+)? ?[%$€£¥]?", re.IGNORECASE
+)
 # Thousands come in threes, or in twos before the last three, as in India.
 _FORM = r"[+-]?(?:\d*|[1-9]\d{0,2}(?:[G' ]\d{3})+|[1-9]\d?(?:[G]\d\d)+[G]\d{3})(?:[M]\d*)?"
 _FORMS: dict[Mark, re.Pattern[str]] = {
     "point": re.compile(_FORM.replace("G", ",").replace("M", ".")),
     "comma": re.compile(_FORM.replace("G", ".").replace("M", ",")),
 }
-_PLAIN_CHARACTERS = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_PLAIN_CHARACTERS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u066b": "."})  # The last is Arabic.
 
 
 def is_blank(entry: Any) -> bool:
@@ -55,7 +57,7 @@ def readings(text: str) -> dict[Mark, float]:
     for mark, form in _FORMS.items():
         if form.fullmatch(digits) and digits.strip("+-.,"):
             plain = re.sub("[,' ]" if mark == "point" else "[.' ]", "", digits).replace(",", ".")
-            found[mark] = float(plain + (parts[3] or ""))
+            found[mark] = float(plain + ("e" + parts[3][1:] if parts[3] else ""))  # Fortran writes D.
     return found
 
 
@@ -83,6 +85,14 @@ def _evidence(entries: Iterable[Any]) -> Iterator[Mark]:
     for found in map(readings, islice(marked, 20 * _WITNESSES)):
         if len(found) == 1:
             yield from found
+
+
+def doubtful_comma(entries: Sequence[Any]) -> bool:
+    """Whether a column has entries such as 1,360 and 987, and none whose comma must be a decimal mark."""
+    texts = [entry.strip() for entry in entries if isinstance(entry, str)]
+    if not any(len(text) == 3 and text.isdecimal() for text in texts) or decimal_marks(texts):
+        return False
+    return any("," in text and readings(text) for text in texts)
 
 
 def numbers(entries: Sequence[Any] | np.ndarray, mark: Mark | None = "point") -> Floats:

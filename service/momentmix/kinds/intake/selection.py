@@ -8,14 +8,14 @@ import numpy as np
 from momentmix.arrays import Bools, Floats, Ints
 from momentmix.kinds.intake import names
 from momentmix.kinds.intake.numerals import is_text
-from momentmix.kinds.intake.sheet import Sheet
+from momentmix.kinds.intake.sheet import GLANCE, Sheet
 from momentmix.kinds.intake.timestamps import is_date, is_time_of_day
-from momentmix.kinds.intake.timing import holds_epochs
+from momentmix.kinds.intake.timing import RUN, holds_epochs, is_dated, ticks, wanders
 
 SAMPLE = 2000  # Rows that decide what each column is: enough to tell a share to within 2%.
 SAMPLE_ENTRIES = 400_000  # A wide table gets fewer rows, but never under 97.
 FEW = 10  # Fewer bad entries than this condemn their rows, and not their column.
-COUNTING = 20  # A first column that goes up by one for this many rows numbers them.
+EMPTY, SPARSE = "empty", "missing from too many rows"
 _WITH_UNIT = re.compile(r"\s*[-+]?\d[\d.,]{0,20}(?: |(?=°))[^\d\s]{1,8}\s*")
 
 
@@ -24,6 +24,7 @@ def select(
 ) -> tuple[list[int], dict[str, str]]:
     """The measurements among the candidates, and why each other is none. `clean` blanks sentinels."""
     index = np.delete(np.arange(len(sheet)), [*sheet.misfits, *sheet.table.refused])
+    top = sheet.take(index[:GLANCE])
     size = min(SAMPLE, SAMPLE_ENTRIES // max(1, len(candidates)))
     if len(index) > size:
         index = np.sort(np.random.default_rng(0).choice(index, size, replace=False))
@@ -32,7 +33,7 @@ def select(
         values = clean(sample.numbers([at]))[:, 0]
         why = _by_entries(sample, at, values)
         if not why and sample.named:
-            why = _by_name(sample, at, values[np.isfinite(values)])
+            why = _by_name(top, at, values[np.isfinite(values)])
         if not why and sample.named and at == 0 and len(candidates) > 1 and _counts_rows(values, index):
             why = "an id or record number"
         if why:
@@ -41,7 +42,7 @@ def select(
             valid[at] = ~np.isnan(values)
     chosen = _well_filled(sample, valid) if sample.named else list(valid)
     sparse = sorted(valid.keys() - set(chosen))
-    return chosen, left_out | {sample.names[at]: "missing from too many rows" for at in sparse}
+    return chosen, left_out | {sample.names[at]: SPARSE for at in sparse}
 
 
 def _by_entries(sample: Sheet, at: int, values: Floats) -> str | None:
@@ -60,7 +61,7 @@ def _by_entries(sample: Sheet, at: int, values: Floats) -> str | None:
         if isinstance(first, str) and _WITH_UNIT.fullmatch(first):
             return "text: numbers with their unit, which belongs in the name"
         return "true or false" if isinstance(first, bool | np.bool_) else "text"
-    return None if found else "empty"
+    return None if found else EMPTY
 
 
 def _is_text_file(sample: Sheet) -> bool:
@@ -69,19 +70,23 @@ def _is_text_file(sample: Sheet) -> bool:
     )
 
 
-def _by_name(sample: Sheet, at: int, found: Floats) -> str | None:
-    role, whole = names.role(sample.names[at]), bool((found % 1 == 0).all())
-    if role == "time" or (role == "time-like" and holds_epochs(found)):
-        return "a timestamp"
+def _by_name(top: Sheet, at: int, found: Floats) -> str | None:
+    """`found` is a sample of the column's numbers. The `top` rows show how they run."""
+    role, whole = names.role(top.names[at]), bool((found % 1 == 0).all())
+    if role in ("time", "time-like"):
+        run = top.numbers([at])[:, 0]
+        clock = ticks(run) if role == "time-like" else is_dated(top.names[at]) or not wanders(run)
+        if clock or holds_epochs(found):
+            return "a timestamp"
     if role == "calendar" and whole:
         return "a part of a date"
-    header = sample.table.names
+    header = top.table.names
     unnamed = at == 0 and bool(header and not str(header[0]).strip())  # As pandas and R write an index.
     return "an id or record number" if whole and (role == "id" or unnamed) else None
 
 
 def _counts_rows(values: Floats, index: Ints) -> bool:
-    if len(index) < COUNTING or not abs(values[0]) < 2**53:
+    if len(index) < RUN or not abs(values[0]) < 2**53:
         return False
     return bool((values - index == int(values[0]) - index[0]).all())
 

@@ -12,6 +12,7 @@ from momentmix.kinds.intake.sheet import Sheet
 from momentmix.kinds.intake.timestamps import from_dates, from_numbers, is_date, is_time_of_day
 from momentmix.kinds.table import DateOrder
 
+RUN = 20  # Rows that show whether a column is a clock or a counter.
 # Under a name that only hints at time, such as t or created_at, a number must lie in 2001 to 2065 to be one.
 _LIKELY_EPOCHS = (1e9, 3e9)
 _OFFSET_IN_NAME = re.compile(r"(?:GMT|UTC) ?([+-](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b", re.IGNORECASE)
@@ -30,7 +31,7 @@ def time_columns(sheet: Sheet, time_column: str | None, *, by_name_only: bool = 
     first = sheet.first(at)
     everywhere, name = range(len(sheet.names)), sheet.names[at]
     # 14.05.00 is a date or a time of day, as the name says.
-    if is_time_of_day(first) and (not is_date(first) or (names.role(name) == "time" and not _is_dated(name))):
+    if is_time_of_day(first) and (not is_date(first) or (names.role(name) == "time" and not is_dated(name))):
         dates = (other for other in everywhere if other != at and _is_bare_date(sheet.first(other)))
         return next(([other, at] for other in dates), [])
     if _is_bare_date(first):
@@ -49,7 +50,7 @@ def read_times(sheet: Sheet, columns: list[int]) -> tuple[Floats, DateOrder | No
         entries = [f"{day} {clock}" for day, clock in zip(entries, sheet.column(columns[1]), strict=True)]
     if is_date(sheet.first(columns[0])):
         return from_dates(entries, notation)
-    seconds = from_numbers(numbers(entries, sheet.mark or "point"), notation, dated=_is_dated(name))
+    seconds = from_numbers(numbers(entries, sheet.mark or "point"), notation, dated=is_dated(name))
     if sheet.numeric or not np.isnan(seconds).any():
         return seconds, None
     dates, order = from_dates(entries, notation)
@@ -63,6 +64,22 @@ def holds_epochs(values: Floats) -> bool:
         np.count_nonzero((values >= low * unit) & (values < high * unit)) for unit in (1, 1e3, 1e6, 1e9)
     )
     return bool(2 * likely > np.count_nonzero(~np.isnan(values)))
+
+
+def ticks(values: Floats) -> bool:
+    """Whether a run of numbers rises in steps that are nearly all alike, as a logger's clock does."""
+    if len(values) < RUN or not (np.abs(values) < 2**63).all():
+        return False
+    steps = np.diff(values)
+    usual = np.median(steps)
+    return bool(usual > 0 and np.mean(np.abs(steps - usual) <= usual / 10) >= 0.9)
+
+
+def wanders(values: Floats) -> bool:
+    """Whether a run of numbers, mostly distinct, often rises and often falls, as no clock does."""
+    if len(values) < RUN or 2 * len(np.unique(values)) <= len(values):
+        return False
+    return bool(min(np.mean(values[1:] > values[:-1]), np.mean(values[1:] < values[:-1])) > 0.25)
 
 
 def _detect(sheet: Sheet, by_name_only: bool) -> int | None:
@@ -84,10 +101,10 @@ def _holds_times(sheet: Sheet, at: int, role: names.Role | None) -> bool:
     value = numbers([first])
     if role == "time-like":
         return holds_epochs(value)
-    return not np.isnan(from_numbers(value, sheet.table.notation, dated=_is_dated(sheet.names[at]))[0])
+    return not np.isnan(from_numbers(value, sheet.table.notation, dated=is_dated(sheet.names[at]))[0])
 
 
-def _is_dated(name: str) -> bool:
+def is_dated(name: str) -> bool:
     """Whether a column's name promises a date. Under `time`, 45000 may well be a time elapsed."""
     return any(word in name.casefold() for word in ("dat", "stamp", "fecha"))
 
