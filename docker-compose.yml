@@ -13,7 +13,8 @@ x-healthcheck: &healthcheck
   interval: 5s
   timeout: 5s
   retries: 5
-  start_period: 30s
+  # A new container compiles before it answers, which takes a slow machine a while.
+  start_period: 90s
 
 services:
   api:

@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from feeds import Feed, mixed
-from harness import MOMENTMIX, Service, environment, eventually, free_port, is_running
+from harness import MOMENTMIX, Process, Service, environment, eventually, free_port, is_running
 from momentmix.config import Config
 from momentmix.errors import InvalidInput, Unavailable
 from momentmix.store.embedded import Embedded, reach
@@ -45,6 +45,16 @@ def test_ctrl_c_finishes_requests_in_hand_stops_everything_and_keeps_the_data(tm
         eventually(lambda: not any(map(is_running, children)))
         server.start()
         assert feed.send([[0, 0]]).get()["count"] == 501
+
+
+@pytest.mark.parametrize("command", ["serve", "worker"])
+def test_the_first_start_explains_its_wait_and_ctrl_c_ends_it(service, tmp_path, monkeypatch, command):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "compiled"))
+    config = {"port": free_port(), "data_dir": tmp_path if command == "serve" else service.data_dir}
+    with Process([*MOMENTMIX, command], tmp_path / "log", **config) as starting:
+        eventually(lambda: "first start" in starting.log)
+        assert starting.stop(signal.SIGINT) == 0
+        assert starting.log.count("\n") == 1
 
 
 def test_a_store_that_outlived_its_parent_does_not_block_the_next_start(tmp_path):

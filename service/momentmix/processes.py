@@ -1,5 +1,6 @@
-"""Child processes that never outlive their parent, and are started again when they die."""
+"""Server processes: their set-up, and children that are kept running and never outlive their parent."""
 
+import contextlib
 import ctypes
 import gc
 import logging
@@ -10,7 +11,8 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Protocol
 
 from threadpoolctl import threadpool_limits
@@ -81,11 +83,28 @@ def follow_parent() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
+@contextlib.contextmanager
+def on_stop(action: Callable[[], None]) -> Iterator[None]:
+    """Within the block, a signal to stop calls `action`."""
+    with contextlib.ExitStack() as stack:
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # nohup means it.
+                stack.callback(signal.signal, number, signal.signal(number, lambda *_: action()))
+        yield
+
+
+@cache  # A fork inherits the compiled code.
+def warm_up(compile_all: Callable[[], None]) -> None:
+    """Compile now, so that no request or fold waits. A signal ends the process, so start nothing before."""
+    with on_stop(lambda: os._exit(0)):  # An exception could be lost in one of the compiler's callbacks.
+        logger.info("compiling numerical routines: about 10 s on the first start, and cached after that")
+        compile_all()
+
+
 def tune() -> None:
     """Set this process up for serving."""
-    threadpool_limits(
-        1
-    )  # Processes already run side by side, so BLAS threads would only fight over the cores.
+    # Processes already run side by side, so BLAS threads would only fight over the cores.
+    threadpool_limits(1)
     sys.setswitchinterval(SWITCH_SECONDS)
     gc.set_threshold(YOUNG_OBJECTS)
 

@@ -6,7 +6,6 @@ import http.client
 import ipaddress
 import logging
 import shutil
-import signal
 import socket
 import tempfile
 import threading
@@ -20,7 +19,7 @@ from momentmix import logs, metrics
 from momentmix.api.app import run_api
 from momentmix.config import Config
 from momentmix.errors import InvalidInput, Unavailable
-from momentmix.processes import Child, Keeper
+from momentmix.processes import Child, Keeper, on_stop, warm_up
 from momentmix.sketch.compiled import compile_all
 from momentmix.store.embedded import Embedded
 from momentmix_worker import work
@@ -38,14 +37,12 @@ def serve(config: Config, companion: Callable[[Config], None] | None = None) -> 
     The stack stops things in the order that loses no work: companion, API, workers, store.
     """
     logs.configure(config)
-    with contextlib.ExitStack() as stack:
-        stopping = stack.enter_context(_stop_signals())
+    stopping = threading.Event()
+    with on_stop(stopping.set), contextlib.ExitStack() as stack:
         store = None if config.redis_url else stack.enter_context(Embedded(config))
         listener = stack.enter_context(_listen(config))
+        warm_up(compile_all)
         metrics.share(stack.enter_context(_metrics_folder(config)))
-
-        logger.info("starting")
-        compile_all()  # Once for all the children. It takes seconds on an installation's first start.
 
         keepers, closers = [], []
         if store:
@@ -78,16 +75,6 @@ def serve(config: Config, companion: Callable[[Config], None] | None = None) -> 
                     )
             time.sleep(TICK_SECONDS)
         logger.info("stopping")
-
-
-@contextlib.contextmanager
-def _stop_signals() -> Iterator[threading.Event]:
-    stopping = threading.Event()
-    with contextlib.ExitStack() as stack:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # nohup means it.
-                stack.callback(signal.signal, number, signal.signal(number, lambda *_: stopping.set()))
-        yield stopping
 
 
 def _listen(config: Config) -> socket.socket:

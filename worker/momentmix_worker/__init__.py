@@ -1,5 +1,3 @@
 """The worker: it folds logs and retires time buckets."""
 
-from momentmix_worker.loop import work
-
-__all__ = ["work"]
+from momentmix_worker.loop import work as work

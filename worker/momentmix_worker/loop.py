@@ -12,7 +12,8 @@ from prometheus_client import start_http_server
 from momentmix import logs, metrics
 from momentmix.config import Config
 from momentmix.errors import NotFound, Unavailable
-from momentmix.processes import tune
+from momentmix.processes import tune, warm_up
+from momentmix.sketch.compiled import compile_all
 from momentmix.store.embedded import store_url
 from momentmix.store.store import Store
 
@@ -27,6 +28,7 @@ def work(config: Config) -> None:
     """Run until SIGINT or SIGTERM, and finish the folds in hand."""
     url = store_url(config)
     logs.configure(config)
+    warm_up(compile_all)
     tune()
     if config.metrics_port:
         try:
