@@ -39,6 +39,17 @@ def test_ids_survive_new_rows_other_k_and_windows(any_feed):
     assert ids(after) == ids(first) == ids(any_feed.get("mixture", k=2, window="1h"))
 
 
+def test_a_sweep_over_past_periods_changes_no_id(feed):
+    hours = np.arange(30).repeat(40)
+    drifting = 100.0 * hours + np.random.default_rng(0).normal(size=len(hours))
+    before = feed.send(drifting.tolist(), times=(3600 * hours).tolist()).get("mixture", k=2)
+    for hour in range(30):
+        feed.get("mixture", k=1, window="1h", until=3600 * (hour + 1))
+    after = feed.send([0]).get("mixture", k=2)
+    by_mean = [sorted(each["components"], key=lambda c: c["mean"]) for each in (before, after)]
+    assert [c["id"] for c in by_mean[0]] == [c["id"] for c in by_mean[1]]
+
+
 def test_predict_answers_for_each_row_sent_and_stores_nothing(service, any_feed):
     kind, route = any_feed.kind, ROUTES[any_feed.kind]
     known = ids(any_feed.send(mixed(kind, 300)).get("mixture", k=2))

@@ -11,7 +11,8 @@ from momentmix.store.connection import Connection
 from momentmix.store.keys import keys
 from momentmix.store.streams import Stream, Streams
 
-QUESTIONS = 12  # The latest questions, such as "k=3 over 6h", whose components are remembered.
+STANDING_QUESTIONS = 24  # The latest questions, such as "k=3 over 6h", whose components are remembered.
+DATED_QUESTIONS = 8  # Those with a date count apart, or a sweep over last month's days would evict the rest.
 
 
 class Rosters:
@@ -23,9 +24,8 @@ class Rosters:
             generation, stored = await self._redis.command(
                 "HMGET", keys(stream.name).state, "generation", "rosters"
             )
-            before = (
-                stored if stored and generation == stream.generation.encode() else b""
-            )  # Or it was deleted.
+            deleted = generation != stream.generation.encode()
+            before = b"" if deleted or not stored else stored
             ids, after = await asyncio.to_thread(_identify, before, question, mixture)
             if after == before or await self._streams.swap(stream, "rosters", before, after):
                 return ids
@@ -51,7 +51,8 @@ def _identify(rosters: bytes, question: str, mixture: Mixture) -> tuple[list[int
         for id_, signature in zip(roster.ids, roster.signatures, strict=True)
         if id_ in (*ids, *own)
     ]
-    latest = dict(list(questions.items())[-QUESTIONS:])
-    return ids, orjson.dumps(
-        {"next_id": roster.next_id, "questions": latest}, option=orjson.OPT_SERIALIZE_NUMPY
-    )
+    dated = [asked for asked in questions if '"since"' in asked or '"until"' in asked]
+    standing = [asked for asked in questions if asked not in dated]
+    for asked in dated[:-DATED_QUESTIONS] + standing[:-STANDING_QUESTIONS]:
+        del questions[asked]
+    return ids, orjson.dumps(stored | {"next_id": roster.next_id}, option=orjson.OPT_SERIALIZE_NUMPY)
