@@ -43,7 +43,7 @@ def test_a_device_builds_a_sketch_that_fits_and_it_counts_in_the_window(feed):
         ({"kind": "counts"}, "kind='counts'"),
         ({"max_components": 3}, "max_components=3"),
         ({"columns": ["a", "b"]}, "columns=['a', 'b']"),
-        ({"covariance": [[1]]}, "column"),
+        ({"covariance": [[1]]}, "stream's covariance"),
     ],
 )
 def test_a_sketch_that_does_not_fit_is_told_how_to(service, feed, settings, remedy):

@@ -60,6 +60,20 @@ def test_other_names_are_refused(service, name):
         assert (reply.status_code, "1 to 128" in reply.json()["detail"]) == (422, True)
 
 
+@pytest.mark.parametrize("name", ["%2E", "%2E%2E"])
+def test_a_name_that_clients_drop_from_a_path_is_refused(service, name):
+    for reply in (
+        service.http.put(f"/v1/streams/{name}", json={"kind": "counts"}),
+        Feed(service.http, name).post([1, 2]),
+    ):
+        assert (reply.status_code, "another name" in reply.json()["detail"]) == (422, True)
+
+
+def test_a_slash_after_a_route_loses_no_rows(service, feed):
+    assert service.http.post(f"{feed.path}/samples/", json=[1, 2]).status_code == 200
+    assert service.http.get(f"{feed.path}/").json()["count"] == 2
+
+
 def test_streams_are_listed_in_pages_and_deleted(service):
     prefix = unique()
     feeds = [Feed(service.http, f"{prefix}.{n}").create() for n in range(5)]

@@ -9,6 +9,7 @@ from importlib.metadata import version
 
 import uvicorn
 from fastapi import FastAPI
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from momentmix import logs
 from momentmix.api import dashboard, docs, health, ingest, mixtures, openapi, sketches, solve, streams
@@ -42,9 +43,21 @@ def create_app(config: Config) -> FastAPI:
     for module in (ingest, mixtures, streams, sketches, solve, health, dashboard, docs):
         app.include_router(module.router)
     app.add_middleware(Guard, config=config)
+    app.add_middleware(_ignore_last_slash)
     handle_errors(app)
     app.openapi = cache(lambda: openapi.describe(app))  # type: ignore[method-assign]
     return app
+
+
+def _ignore_last_slash(app: ASGIApp) -> ASGIApp:
+    """Instead of a redirect, which curl and small devices take for success, and do not follow."""
+
+    async def call(connection: Scope, receive: Receive, send: Send) -> None:
+        if connection.get("path", "").startswith("/v1/"):
+            connection["path"] = connection["path"].rstrip("/")
+        await app(connection, receive, send)
+
+    return call
 
 
 def run_api(config: Config, listener: socket.socket) -> None:

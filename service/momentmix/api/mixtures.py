@@ -8,6 +8,7 @@ import numpy as np
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
+from pydantic_core import to_json
 
 from momentmix import formats
 from momentmix.api.bodies import ENCODINGS, Body
@@ -18,7 +19,7 @@ from momentmix.api.schemas import StreamName, json_reply
 from momentmix.api.services import Provided
 from momentmix.errors import TooLarge
 from momentmix.kinds.registry import KINDS
-from momentmix.kinds.report import MomentsReport
+from momentmix.kinds.report import MomentsReport, Report
 from momentmix.kinds.table import Intake
 
 MAX_PROBABILITIES = 4_000_000  # In one reply, which is then about 80 MB of JSON.
@@ -57,10 +58,18 @@ async def get_mixture(
     found = await recover(services, name, query)
 
     def render() -> bytes:
-        return found.report(query.words).model_dump_json().encode()
+        return _dump(found.report(query.words))
 
     key = "report", found.key, query.words
     return json_reply(await services.store.cache.fetch(key, lambda: services.analyse(render), len))
+
+
+def _dump(report: Report) -> bytes:
+    """A component at a time, since pydantic stops other threads and a wide report has many megabytes."""
+    parts = [to_json(report, exclude={"components"}).removesuffix(b"}"), b',"components":[']
+    for component in vars(report)["components"]:
+        parts += to_json(component), b","
+    return b"".join([*parts[:-1], b"]}"])
 
 
 @router.get("/history")

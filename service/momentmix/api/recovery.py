@@ -9,12 +9,11 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
-import fastapi
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from momentmix import metrics
-from momentmix.api.schemas import StreamName, rfc3339
-from momentmix.api.services import Provided, Services
+from momentmix.api.schemas import rfc3339
+from momentmix.api.services import Services
 from momentmix.errors import InvalidInput, NotEnoughData
 from momentmix.kinds.protocol import Mixture, Sketch, Summary, Words
 from momentmix.kinds.report import Period, Report
@@ -166,12 +165,3 @@ def check_rows(view: View, buckets: Mapping[Bucket, Summary] | None = None) -> N
             raise NotEnoughData("The stream has no time buckets. Leave out the period to use all its rows.")
         since, until = map(rfc3339, view.extent)
         raise NotEnoughData(f"That period has no rows. Ask for one between {since} and {until}.")
-
-
-async def _recover(
-    services: Provided, name: StreamName, query: Annotated[MixtureQuery, fastapi.Query()]
-) -> Recovery:
-    return await recover(services, name, query)
-
-
-Recovered = Annotated[Recovery, fastapi.Depends(_recover)]

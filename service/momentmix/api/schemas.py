@@ -19,6 +19,8 @@ _YEARS_1_TO_9999 = -62_135_596_800, 253_402_300_799
 def checked_name(name: str) -> str:
     if not _NAME.fullmatch(name):
         raise InvalidInput("A stream's name has 1 to 128 letters, digits, dots, underscores and hyphens.")
+    if name in (".", ".."):
+        raise InvalidInput(f"Browsers and most clients drop {name!r} from a path. Use another name.")
     return name
 
 

@@ -10,7 +10,7 @@ from momentmix.api.bodies import Body
 from momentmix.api.schemas import StreamName
 from momentmix.api.services import Provided
 from momentmix.api.writing import KEY_PARAMETER, Write, idempotency, write
-from momentmix.errors import InvalidInput, NotEnoughData, NotFound
+from momentmix.errors import Incompatible, InvalidInput, NotEnoughData, NotFound
 from momentmix.kinds.export import Export
 from momentmix.kinds.protocol import Sketch
 from momentmix.kinds.registry import KINDS
@@ -69,7 +69,13 @@ def _try_merge(export: Export, stream: Stream | None, ours: Sketch | None) -> Wr
     columns = (stream.columns if stream else None) or _declared_columns(settings) or export.columns
     export.check_fits(settings, columns)
     kind = KINDS[settings.kind]
-    theirs = kind.load_sketch(export.sketch.to_state(), settings, columns)
+    try:
+        theirs = kind.load_sketch(export.sketch.to_state(), settings, columns)
+    except InvalidInput:  # It is valid under its own settings.
+        names = ", ".join(name for name, value in settings if getattr(export.settings, name) != value)
+        raise Incompatible(
+            f"The sketch does not fit the stream's settings. Build it with the stream's {names or 'columns'}."
+        ) from None
     pack((ours or kind.empty(settings, columns)).merge(theirs), kind.load_sketch, settings, columns)
     entry = encode(Uploaded(theirs, time.time()))
     return Write(settings, columns, entry, kind.block_rows, theirs.count, {"merged": theirs.count})

@@ -55,9 +55,8 @@ async def solve(services: Provided, request: Request) -> Solution:
 
 def _solve(problem: MomentProblem) -> Solution:
     rows = [row for row in problem.moments if isinstance(row, list)]
-    moments: Any = [
-        row + [None] * (len(rows[0]) - len(row)) for row in rows
-    ] or problem.moments  # A triangle will do.
+    # A triangle will do for a table.
+    moments: Any = [row + [None] * (len(rows[0]) - len(row)) for row in rows] or problem.moments
     locations, weights = (solve_plane if rows else solve_line)(
         moments, problem.k, problem.noise, Box(*problem.bounds)
     )

@@ -48,12 +48,10 @@ def idempotency(request: Request, body: bytes) -> tuple[bytes, bytes]:
         raise InvalidInput(f"An Idempotency-Key has at most {MAX_KEY_LENGTH} characters.")
     if not key:
         return b"", b""
-    content = (
-        memoryview(body)[8:] if body.startswith(b"\x1f\x8b") else body
-    )  # gzip begins with the time it ran.
-    return hashlib.sha256(key.encode()).digest()[:KEY_BYTES], hashlib.sha256(content).digest()[
-        :FINGERPRINT_BYTES
-    ]
+    # gzip begins with the time it ran.
+    content = memoryview(body)[8:] if body.startswith(b"\x1f\x8b") else body
+    key_digest, body_digest = hashlib.sha256(key.encode()).digest(), hashlib.sha256(content).digest()
+    return key_digest[:KEY_BYTES], body_digest[:FINGERPRINT_BYTES]
 
 
 async def write(
