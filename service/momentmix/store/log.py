@@ -13,9 +13,8 @@ from momentmix.store.schedule import Schedule
 from momentmix.store.streams import Stream, Streams
 
 KEY_SECONDS = 86_400  # A stream's idempotency keys are forgotten this long after its last keyed batch.
-GROUP_BYTES = (
-    4 * MIB
-)  # One script call stops taking more batches here, since the store does nothing else meanwhile.
+# One script call stops taking more batches here, since the store does nothing else meanwhile.
+GROUP_BYTES = 4 * MIB
 
 _APPEND = Script.named("append")
 
