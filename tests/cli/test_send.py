@@ -71,3 +71,12 @@ def test_rows_from_a_pipe_are_stored_while_it_is_still_open(service):
         eventually(lambda: service.http.get(f"/v1/streams/{name}").json().get("count") == 2)
         out, _ = sender.communicate("23,42\n")
     assert out.splitlines() == [f"Sent 3 rows to {name} (gaussian).", "Columns: temp, rh"]
+
+
+def test_a_column_that_starts_after_the_first_batch_gets_a_warning(momentmix):
+    Path("early.csv").write_text("a,b\n1.5,\n2.5,\n")
+    Path("late.csv").write_text("a,b\n1.5,7\n2.5,8\n")
+    assert not momentmix("send", unique(), "early.csv", "--json").json["warnings"]
+    [warning] = momentmix("send", unique(), "early.csv", "late.csv", "--json").json["warnings"]
+    assert "'b'" in warning
+    assert "--columns" in warning

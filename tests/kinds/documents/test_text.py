@@ -39,6 +39,8 @@ def bags(batch):
         ("足球http://example.com/a比赛", "足 球 足球 赛 比赛"),
         ('<style>p {x}</style><p class="lead">Caf&eacute;&nbsp;<b>goal</b><!-- ad --></p>', "café goal"),
         ("<SCRIPT>let a = 1 < 2</SCRIPT>goal &lt;a href=x&gt;match&lt;/a&gt;", "goal match"),
+        ("""<p class="[&>p]:flex" title='a > b' id=lead>goal</p><a href="x>match""", "goal match"),
+        ("المـــباراة المباراة", "المباراة المباراة"),
         ("price < 5 and cost > 3", "price cost"),
         (" quot;Arsenal #39;s goal quot;", "arsenal goal"),
         ("goal " + "0f" * 32, "goal"),

@@ -48,6 +48,12 @@ def test_a_guess_comes_with_a_warning(text, remedy):
     assert remedy in warning
 
 
+def test_counts_told_apart_by_size_come_with_a_warning():
+    (warning,) = take("dead,alive\n3,9\n4,18\n", "counts").warnings
+    assert "'dead' is taken as the successes out of 'alive'" in warning
+    assert not take("hits,total\n3,9\n4,18\n", "counts").warnings
+
+
 def test_a_column_that_shows_its_own_decimal_comma_is_not_doubted():
     assert not take("a;b\n21,5;987\n22,5;1,360\n23;0,5\n").warnings
 

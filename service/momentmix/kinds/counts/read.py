@@ -6,7 +6,7 @@ from momentmix.kinds.counts.settings import CountsSettings
 from momentmix.kinds.intake import names
 from momentmix.kinds.intake.measurements import Measurements
 from momentmix.kinds.rows import Rows
-from momentmix.kinds.table import Intake, Reason, Table, listing
+from momentmix.kinds.table import Intake, Reason, Table, listing, quote
 from momentmix.limits import MAX_TRIALS
 
 COLUMNS = ("successes", "trials")
@@ -25,7 +25,7 @@ def read(table: Table, settings: CountsSettings, columns: tuple[str, ...] | None
     if settings.columns or not sheet.named or (columns and None not in names.find(columns, sheet.names)):
         positions = source.match(columns or COLUMNS)
     else:
-        positions = _choose(source)
+        positions = _choose(source, first_batch=columns is None)
     if not positions:
         return sieve.intake(Rows(np.empty((0, 2)), np.empty(0)), columns)
     used = tuple(sheet.names[at] for at in positions) if sheet.named else COLUMNS
@@ -45,7 +45,7 @@ def read(table: Table, settings: CountsSettings, columns: tuple[str, ...] | None
     return sieve.intake(Rows(sieve.keep(values), sieve.keep(source.weights)), columns or used)
 
 
-def _choose(source: Measurements) -> list[int]:
+def _choose(source: Measurements, *, first_batch: bool) -> list[int]:
     """The successes and the trials, by their names or else by their sizes."""
     sheet = source.sheet
     successes, trials, failures = (
@@ -63,7 +63,14 @@ def _choose(source: Measurements) -> list[int]:
         left, right = sheet.numbers(pair).T
         below, above = np.count_nonzero(left < right), np.count_nonzero(left > right)
         if max(below, above) >= ORDERLY * (below + above):
-            return pair if below >= above else pair[::-1]
+            pair = pair if below >= above else pair[::-1]
+            smaller, larger = (quote(sheet.names[at]) for at in pair)
+            if first_batch:
+                source.sieve.warnings.append(
+                    f"By their sizes, {smaller} is taken as the successes out of {larger} trials. "
+                    f"If {larger} counts the failures, name the columns successes and failures."
+                )
+            return pair
     source.sieve.skip_rest(
         Reason.MISSING_VALUE,
         f"it is not clear which of {listing(sheet.names)} are the successes and the trials. "

@@ -26,12 +26,12 @@ _MAJOR = (
 # stopwords-iso lists "computer", "research", "война" and "россия", so these two come from shorter lists.
 _SHORTER = ("en", "ru")
 _HEAD_START = 1  # Of English, in stop words: "war in Europe" has two German ones and one English.
-_IGNORABLE = regex.compile(r"\p{Default_Ignorable_Code_Point}")
+_IGNORABLE = regex.compile(r"[\p{Default_Ignorable_Code_Point}\N{ARABIC TATWEEL}]")
 _LATIN = regex.compile(r"\p{Latin}")
 
 
 def normalise(text: str) -> str:
-    """The text in one Unicode form and one case, without invisible characters."""
+    """The text in one Unicode form and one case, without invisible or stretching characters."""
     if text.isascii():
         return text.lower()
     text = _IGNORABLE.sub("", text.replace("\u200b", " "))

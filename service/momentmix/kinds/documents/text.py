@@ -23,7 +23,9 @@ LONGEST_WORD = 48  # In characters. Longer runs of letters are hashes and encode
 _ENTITY = re.compile(r"&#?\w{1,32};")
 _BROKEN_ENTITY = re.compile(r"\b(?:quot|nbsp);|#\d{2,4};s?")  # Feeds sometimes lose the ampersand.
 _MARKUP = re.compile(
-    r"<!--.*?(?:-->|\Z)|<(script|style)\b[^<>]*>.*?(?:</\1\s*>|\Z)|<!\[CDATA\[|<[/!?]?[a-z][^<>]*>",
+    r"<!--.*?(?:-->|\Z)|<(script|style)\b[^<>]*>.*?(?:</\1\s*>|\Z)|<!\[CDATA\["
+    r"""|<[a-z](?:[^<>=]++|="[^"<]*+"|='[^'<]*+'|=)*+>"""  # A quoted attribute may hold a >.
+    r"|<[/!?]?[a-z][^<>]*>",
     re.DOTALL | re.IGNORECASE,
 )
 _URL = re.compile(r"\b(?:[a-z]{2,8}://|www\.)[!-~]*", re.ASCII | re.IGNORECASE)
