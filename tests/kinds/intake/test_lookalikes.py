@@ -24,6 +24,10 @@ def test_a_column_named_like_a_time_is_one_only_if_it_runs_like_a_clock(name):
     assert take(table(f"{name},y", clock)).ignored == {name: "a timestamp"}
 
 
+def test_coarse_readings_under_a_name_like_a_time_are_kept():
+    assert take(table("Ts,y", [20 + at * 7 % 11 / 4 for at in range(30)])).columns == ("Ts", "y")
+
+
 def test_a_repeated_cycle_of_times_is_no_measurement():
     assert take(table("time,y", [1, 2, 3] * 10)).columns == ("y",)
 
@@ -38,7 +42,7 @@ def test_at_hints_at_a_time_only_at_the_end_of_a_name():
     ("text", "remedy"),
     [
         (table("", range(30)), "columns"),
-        ("size,freq\n0.5,3\n1.5,12\n2.5,4\n", "weight_column"),
+        ("size,freq\n" + "".join(f"{at}.5,{n}\n" for at, n in enumerate(JUMBLED)), "weight_column"),
         ("a;b\n21,5;987\n22,5;1,360\n", "thousands"),
         ("20,25\n21,05\n19,50\n", "delimiter"),
     ],

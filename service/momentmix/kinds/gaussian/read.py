@@ -34,7 +34,7 @@ def read(table: Table, settings: GaussianSettings, columns: tuple[str, ...] | No
     if columns is None and len(values):
         sieve.warnings += _sentinel_warnings(values[:_SENTINEL_ROWS], used)
         if not known:
-            sieve.warnings += _clock_warnings(values, used) + _frequency_warnings(values, used)
+            sieve.warnings += _frequency_warnings(values, used) or _clock_warnings(values, used)
     return sieve.intake(Rows(values, sieve.keep(source.weights)), used)
 
 

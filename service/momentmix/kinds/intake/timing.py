@@ -76,8 +76,8 @@ def ticks(values: Floats) -> bool:
 
 
 def wanders(values: Floats) -> bool:
-    """Whether a run of numbers, mostly distinct, often rises and often falls, as no clock does."""
-    if len(values) < RUN or 2 * len(np.unique(values)) <= len(values):
+    """Whether a run of numbers often rises and often falls, as no clock does."""
+    if len(values) < RUN or 2 * len(np.unique(values)) < RUN:  # A short cycle, as 1, 2, 3, falls often too.
         return False
     return bool(min(np.mean(values[1:] > values[:-1]), np.mean(values[1:] < values[:-1])) > 0.25)
 
