@@ -3,6 +3,7 @@ import gzip
 import io
 import json
 import resource
+import select
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -113,14 +114,15 @@ def test_the_number_of_streams_is_limited(capped):
 def test_unfinished_uploads_hold_bounded_memory_and_give_it_back(capped):
     feed = Feed(capped.http, "first")
     with contextlib.ExitStack() as stack:
-        for _ in range(HELD_BODIES + 2):
-            upload = stack.enter_context(socket.create_connection(("127.0.0.1", capped.port)))
-            upload.sendall(
-                b"POST %s/samples HTTP/1.1\r\nContent-Length: %d\r\n\r\n" % (feed.path.encode(), BODY)
-            )
-            upload.sendall(bytes(BODY - 1))
-        assert b" 503 " in upload.recv(100)
-        assert feed.post([[1, 2]]).is_success
+        address = "127.0.0.1", capped.port
+        uploads = [stack.enter_context(socket.create_connection(address)) for _ in range(HELD_BODIES + 2)]
+        head = b"POST %s/samples HTTP/1.1\r\nContent-Length: %d\r\n\r\n" % (feed.path.encode(), BODY)
+        for upload in uploads:
+            with contextlib.suppress(ConnectionError):
+                upload.sendall(head + bytes(BODY - 1))
+        refused, *_ = select.select(uploads, [], [], 30)[0]  # Whichever was being read when the cap was met.
+        assert b" 503 " in refused.recv(100)
+        eventually(lambda: feed.post([[1, 2]]).is_success)
     eventually(lambda: capped.http.post(f"{feed.path}/samples", content=b"[[1, 2]]".ljust(BODY)).is_success)
 
 

@@ -180,8 +180,8 @@ def test_a_header_of_numbers_can_be_declared():
         ("eruptions,waiting", "--data-binary"),
         (b"PK\x03\x04" + bytes(40), "workbook"),
         (bytes(range(256)) * 4, "binary data"),
-        (gzip.compress(b"a\n1\n" * 99)[:-9], "cut short"),
-        (gzip.compress(b"a\n1\n")[:-8] + bytes(8), "damaged"),
+        (gzip.compress(b"a\n1\n" * 99, mtime=0)[:-9], "cut short"),
+        (gzip.compress(b"a\n1\n", mtime=0)[:-8] + bytes(8), "damaged"),
         ("<html><p>1</p>", "as documents"),
     ],
 )
