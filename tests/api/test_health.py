@@ -32,9 +32,7 @@ def test_metrics_count_the_work_of_the_api_and_the_worker(service, feed):
     assert gain("momentmix_rows_total", "gaussian") == 1000
     assert gain("momentmix_skipped_rows_total", "gaussian", "missing_value") == 1
     assert gain("momentmix_duplicate_batches_total", "gaussian") == 1
-    assert (
-        gain("momentmix_recovery_seconds_count", "gaussian") == 1
-    )  # An unchanged stream is served from cache.
+    assert gain("momentmix_recovery_seconds_count", "gaussian") == 1  # The other reads come from the cache.
     assert gain("momentmix_problems_total", "422") == 1
     assert gain("momentmix_streams") == 1
     assert ("momentmix_backlog_bytes",) in before

@@ -52,9 +52,8 @@ class Estimator:
         intake = self._kind.read(table, self._settings, self._columns)
         if len(intake.kept):
             self._columns, self._found = self._columns or intake.columns, None
-            small = (
-                len(intake.kept) < self._kind.block_rows
-            )  # It waits, so it needs its own copy of the rows.
+            # A small batch waits, so it needs its own copy of the rows.
+            small = len(intake.kept) < self._kind.block_rows
             self._waiting.append(intake.batch.take(np.arange(len(intake.kept))) if small else intake.batch)
             self._waiting_rows += len(intake.kept)
             if self._waiting_rows >= self._kind.block_rows:

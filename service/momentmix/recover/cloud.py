@@ -77,35 +77,3 @@ class Cloud:
     def project(self, model: Model) -> Model:
         """A model over the scaled columns, in the cloud's coordinates."""
         return Model(model.weights, model.means @ self.axes, self.axes.T @ model.covariances @ self.axes)
-
-    def lift(self, shares: Floats) -> tuple[Model, Floats]:
-        """For a wide stream: the moments over all scaled columns of the components with these shares (k, n)
-        of the points, and the regression (r, d) of the columns on the coordinates.
-
-        A point stands for its cell's mean, plus its offset in the cell carried to every column by regression,
-        plus the scatter that the regression leaves.
-        """
-        cells, (values, weights, owners) = self.cells, self.points
-        pooled, means = (
-            cells.pooled / self.scale / self.scale[:, None],
-            (cells.means - self.centre) / self.scale,
-        )
-        steadied = pooled + 1e-9 * (np.trace(pooled) or 1) / len(pooled) * np.eye(len(pooled))
-        regression = np.linalg.solve(self.axes.T @ steadied @ self.axes, self.axes.T @ steadied).astype(float)
-        scatter = steadied - steadied @ self.axes @ regression
-        basis = np.vstack(
-            [means - means @ self.axes @ regression, regression]
-        )  # A point is (cell, value) @ basis.
-        starts, sizes = np.flatnonzero(np.diff(owners, prepend=-1)), cells.relative_sizes(self.scale)
-
-        totals, centres, covariances = shares @ weights, [], []
-        for share in shares * weights / totals.clip(min=1e-300)[:, None]:
-            weighted = values * share[:, None]
-            in_cell, sums = np.add.reduceat(share, starts), np.add.reduceat(weighted, starts)
-            first = np.append(in_cell, sums.sum(axis=0))
-            second = np.block([[np.diag(in_cell), sums], [sums.T, values.T @ weighted]]) - np.outer(
-                first, first
-            )
-            centres.append(first @ basis)
-            covariances.append(basis.T @ second @ basis + (in_cell @ sizes) * scatter)
-        return Model(totals / totals.sum(), np.array(centres), np.array(covariances)), regression

@@ -14,6 +14,7 @@ from momentmix.recover.cloud import Cloud
 from momentmix.recover.diagnostics import blurred_pairs, misfit
 from momentmix.recover.em import EM, constrain, features_of
 from momentmix.recover.information import Information
+from momentmix.recover.lift import lift
 from momentmix.recover.model import CovarianceType, Model, positive
 from momentmix.recover.moment_matching import match_moments
 from momentmix.recover.paper import prony_model
@@ -158,22 +159,12 @@ class Recovery:
         return offset
 
     def _lifted(self, model: Model, sampling: Floats) -> tuple[Model, Floats]:
-        """A wide stream's model over all columns, and its means' sampling variances.
-
-        In the subspace it is `model`. Outside, it follows from each component's share of the cells.
-        """
-        lifted, regression = self.cloud.lift(self.em.expect(model)[0])
-        inside, width = self.cloud.project(lifted), len(self.cloud.axes)
-        means = lifted.means + (model.means - inside.means) @ regression
+        """A wide stream's model over all columns, and its means' sampling variances."""
+        (weights, means, own), blurring = lift(self.cloud, model, self.em.expect(model)[0], sampling)
         known = None if self.known is None else positive(in_scaled_units(self.known, self.cloud.scale))
-        covariances = constrain(
-            model.weights, lifted.covariances, self.covariance, known, np.full(width, self.floor)
-        )
-        rows = (self.cloud.count * model.weights).clip(min=1)[:, None]
-        blurring = ((sampling - inside.covariances / rows[..., None]) @ regression * regression).sum(axis=1)
-        return Model(model.weights, means, covariances), covariances.diagonal(
-            axis1=1, axis2=2
-        ) / rows + blurring
+        covariances = constrain(weights, own, self.covariance, known, np.full(means.shape[1], self.floor))
+        rows = (self.cloud.count * weights).clip(min=1)[:, None]
+        return Model(weights, means, covariances), covariances.diagonal(axis1=1, axis2=2) / rows + blurring
 
     def _result(self, whole: Model, model: Model, estimator: str, trials: list[Trial[Model]]) -> Gaussians:
         try:
@@ -182,22 +173,16 @@ class Recovery:
             whole = self._floored(whole._replace(covariances=positive(whole.covariances)))
         shares, objective = self.em.expect(model)
         # The objective is for rows with the floor's noise added; the rows themselves score this much more.
-        noise = (
-            shares
-            @ self.em.weights
-            @ np.linalg.inv(model.covariances).diagonal(axis1=1, axis2=2)
-            @ self.em.floor
-        )
-        log_likelihood = float(objective + noise / 2) + self._offset
-        cloud, poor = self.cloud, misfit(self.em, model, shares, self.cloud.count)
+        precisions = np.linalg.inv(model.covariances).diagonal(axis1=1, axis2=2)
+        log_likelihood = float(objective + shares @ self.em.weights @ precisions @ self.em.floor / 2)
         return Gaussians(
             whole,
-            cloud.centre,
-            cloud.scale,
+            self.cloud.centre,
+            self.cloud.scale,
             self.floor,
             estimator,
-            log_likelihood,
-            poor,
+            log_likelihood + self._offset,
+            misfit(self.em, model, shares, self.cloud.count),
             trials=tuple(trials),
         )
 

@@ -14,7 +14,7 @@ FAR = 30.0  # In standard deviations of the rows nearer in. Heavy tails stay wel
 FEW_ROWS = 30.0  # With fewer rows than this the spread is itself uncertain, so FAR grows.
 REGIME_ROWS = (3.0, 20.0)  # A regime has 2% of the rows, held to this range,
 REGIME_SHARE = 2e-4  # and at least this share of a long stream.
-VARYING = 1e4  # Readings that vary may lie this much farther out than a repeated error code.
+VARYING = 1e4  # Times FAR: how far out the smallest regime may lie, if its readings vary.
 COMMON = 0.05  # A group with this share is a regime at any distance,
 ABSURD = 1e20  # unless it is past this magnitude, where instruments put their overflow codes.
 
@@ -75,14 +75,16 @@ def _far_cells(mass: Floats, distances: Floats, median: Floats) -> tuple[Bools, 
 
 def _in_regimes(far: Bools, mass: Floats, offsets: Floats, variances: Floats, spread: float) -> Bools:
     """For each far cell, whether the rows within a factor of 2 of its offset make a regime."""
+    of_states = not (offsets[~far].any() or variances[~far].any())  # Such a column has no reason to vary.
     total, offsets, variances = mass.sum(), offsets[far], variances[far]
     sizes, compact = np.abs(offsets), variances < offsets**2
     company = compact & (np.sign(offsets) == np.sign(offsets[:, None]))
     company &= (sizes <= 2 * sizes[:, None]) & (2 * sizes >= sizes[:, None])
     rows = company @ mass[far]
     varying = (company & ((offsets != offsets[:, None]) | (variances > 0))).any(axis=1)
-    # The more rows a group has, the farther out it may lie.
-    allowed = FAR * (rows / total / REGIME_SHARE) ** 2 * np.where(varying, VARYING, 1) * spread
+    # The more rows a group has, the farther out it may lie: much farther if it is not one repeated code.
+    excess = rows / total / REGIME_SHARE
+    allowed = FAR * spread * np.where(varying | of_states, VARYING * excess**2, excess)
     plausible = (sizes <= allowed) | ((rows >= COMMON * total) & (sizes < ABSURD))
     enough = rows >= max(np.clip(0.02 * total, *REGIME_ROWS), REGIME_SHARE * total)
     verdict: Bools = compact & enough & plausible

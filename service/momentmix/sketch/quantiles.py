@@ -13,10 +13,8 @@ SAMPLE = 2048  # Rows of a batch that are looked at.
 NOT_GAUSSIAN = 0.02  # 1 − r² against normal quantiles, for two equal components 3 standard deviations apart.
 EMPHASIS = 3.0  # More would leave no cells for structure that shows in no single column.
 TAIL = 4  # Levels at each end that a rare regime may take up.
-STRETCH = (
-    3.0,
-    30.0,
-)  # A spread this many times that of the other levels is such a regime's; the most made up for.
+# A spread this many times that of the other levels is such a regime's; and the most that is made up for.
+STRETCH = (3.0, 30.0)
 
 
 @dataclass(frozen=True)

@@ -139,7 +139,7 @@ def test_warnings(rows, weights, query, words):
     ("weights", "query", "error", "words"),
     [
         ([0, 0], {}, NotEnoughData, "no rows"),
-        ([1, 1], {"k": 3}, NotEnoughData, "more than the 2 rows"),
+        ([1, 1], {"k": 3}, NotEnoughData, "more than the count of rows, 2"),
         ([9, 9], {"k": 3, "method": "prony"}, NotEnoughData, "at least 5 trials"),
         ([9, 9], {"k": 7, "method": "prony"}, InvalidInput, "max_components"),
     ],

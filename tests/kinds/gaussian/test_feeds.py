@@ -76,6 +76,22 @@ def test_many_glitches(values, batch):
     assert error(model) < 0.12
 
 
+@pytest.mark.parametrize(("code", "count"), [(-998, 12), (-9998, 120), (54321, 300)])
+def test_a_repeated_error_code_is_no_regime(code, count):
+    rows, _ = clusters()
+    rows[:: len(rows) // count, 0] = code
+    model = stream(rows)
+    assert model.recover().set_aside == count
+    assert error(model) < 0.12
+
+
+@pytest.mark.parametrize(("usual", "spread", "rare"), [(2000, 20, 0), (0, 0, 2000)])
+def test_a_rare_state_with_one_exact_value_is_a_regime(usual, spread, rare):
+    rows = np.random.default_rng(0).normal([usual, 0], [spread, 1], (10_000, 2))
+    rows[::100, 0] = rare
+    assert stream(rows, "auto").weights_ == pytest.approx([0.99, 0.01])
+
+
 def test_a_stream_that_starts_with_error_codes_recovers_its_moments():
     rows, _ = clusters(60_000)
     rows[:100, 0] = 1e9

@@ -187,7 +187,7 @@ def test_warnings(rows, k, words):
 @pytest.mark.parametrize(
     ("options", "error", "cause"),
     [
-        ({"n_components": 11}, NotEnoughData, "more than the 10 rows"),
+        ({"n_components": 11}, NotEnoughData, "more than the count of rows, 10"),
         ({"n_components": 7, "method": "prony"}, InvalidInput, "max_components, which is 6"),
         ({"covariance_type": "known"}, InvalidInput, "created with a covariance"),
     ],

@@ -81,7 +81,9 @@ class CountsSketch:
         if not self.count:
             raise NotEnoughData("There are no rows to recover a mixture from. Send some first.")
         if query.k and query.k > self._rows:
-            raise NotEnoughData(f"k={query.k} is more than the {self.count:g} rows. Send more, or lower k.")
+            raise NotEnoughData(
+                f"k={query.k} is more than the count of rows, {self.count:g}. Send more, or lower k."
+            )
         points, constant = self.tally.points(), self.orderings / self.count
         search: PronySearch | CoinSearch
         if query.method == "prony":

@@ -60,7 +60,7 @@ class GaussianModel:
         return float(self.cells.mass[self.cells.bulk.glitch].sum())
 
     def report(self, ids: Sequence[int], words: Words = 20) -> GaussianReport:
-        found, means, covariances = self.found, self.means.tolist(), self.covariances.tolist()
+        found, means, covariances = self.found, self.means.tolist(), self.covariances
         return GaussianReport(
             count=self.cells.mass.sum(),
             k=len(ids),
@@ -86,7 +86,7 @@ class GaussianModel:
                     mean_se=None
                     if found.mean_errors is None
                     else (found.mean_errors[j] * found.scale).tolist(),
-                    covariance=covariances[j],
+                    covariance=covariances[j].tolist(),
                 )
                 for j in range(len(ids))
             ],

@@ -78,7 +78,9 @@ class GaussianSketch:
         k, most = query.k or 1, (self.samples.degree + 1) // 2
         self._check_rows()
         if k > max(self.count, len(self.samples.cells.mass)):
-            raise NotEnoughData(f"k={k} is more than the {self.count:g} rows. Send more, or lower k.")
+            raise NotEnoughData(
+                f"k={k} is more than the count of rows, {self.count:g}. Send more, or lower k."
+            )
         if query.method == "prony" and k > most:
             raise InvalidInput(
                 f"method=prony goes up to the stream's max_components, which is {most}. "
