@@ -82,3 +82,19 @@ def test_other_columns_do_not_merge(frame):
 def test_mistakes_name_their_cause(call, cause):
     with pytest.raises(InvalidInput, match=cause):
         call()
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("method", "prony"), ("covariance_type", "diag"), ("variance_floor", 0.5)]
+)
+def test_an_opened_sketch_answers_any_question(name, value):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(3000, 2)) + 6 * rng.integers(2, size=(3000, 1))
+    direct = GaussianMixture(2, **{name: value}).fit(rows)
+    opened = GaussianMixture.from_bytes(direct.to_bytes(), 2)
+    assert opened.covariances_ != pytest.approx(direct.covariances_)
+    setattr(opened, name, value)
+    assert opened.covariances_ == pytest.approx(direct.covariances_)
+    with pytest.raises(InvalidInput):
+        setattr(opened, name, -1)
+    assert getattr(opened, name) == value

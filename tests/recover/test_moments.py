@@ -4,13 +4,14 @@ from itertools import product
 
 import numpy as np
 import pytest
-from numpy.polynomial.hermite_e import hermegauss, hermevander
+from numpy.polynomial.hermite_e import hermegauss
 
 from momentmix.recover.accelerate import converge
-from momentmix.recover.features import features
 from momentmix.recover.hermite import deconvolve
+from momentmix.recover.joint_moments import component_moments, moment_covariance, moment_slopes
 from momentmix.recover.model import Model
 from momentmix.sketch.moments import within
+from momentmix.sketch.monomials import monomials
 
 
 def quadrature(mean, root):
@@ -31,20 +32,37 @@ def test_hermite_estimates_are_unbiased_for_any_covariance(rank):
     np.testing.assert_allclose(deconvolve(planes, root @ root.T), expected, atol=1e-8)
 
 
-def test_the_features_mean_and_covariance_under_a_mixture():
-    rng, matched = np.random.default_rng(0), features(4, 11)
+@pytest.fixture
+def mixture():
+    rng = np.random.default_rng(0)
     roots = rng.normal(size=(2, 4, 4)) / 2
-    model = Model(np.array([0.3, 0.7]), rng.normal(size=(2, 4)), roots @ roots.swapaxes(1, 2))
-    (first, weights), (second, _) = (
-        quadrature(mean, root) for mean, root in zip(model.means, roots, strict=True)
-    )
-    polynomials, weights = hermevander(np.vstack([first, second]), 7), np.kron(model.weights, weights)
-    a, b, i, j = matched.index
-    values = polynomials[:, a, i] * polynomials[:, b, j]
-    np.testing.assert_allclose(model.weights @ matched.means(model), weights @ values, atol=1e-9)
+    return Model(np.array([0.3, 0.7]), rng.normal(size=(2, 4)), roots @ roots.mT)
+
+
+def test_the_joint_moments_mean_and_covariance_under_a_mixture(mixture):
+    joint, roots = monomials(4, 11), np.linalg.cholesky(mixture.covariances)
+    (first, weights), (second, _) = map(quadrature, mixture.means, roots)
+    values = (np.vstack([first, second])[..., None] ** joint.powers).prod(axis=1)
+    weights = np.kron(mixture.weights, weights)
+    np.testing.assert_allclose(mixture.weights @ component_moments(joint, mixture), weights @ values)
     np.testing.assert_allclose(
-        matched.covariance(model), np.cov(values.T, aweights=weights, bias=True), atol=1e-6
+        moment_covariance(joint, mixture), np.cov(values.T, aweights=weights, bias=True), atol=1e-6
     )
+
+
+def test_the_joint_moments_slopes_are_their_differences(mixture):
+    rng, joint = np.random.default_rng(1), monomials(4, 11)
+    logs, shifts, stretches = rng.normal(size=2), rng.normal(size=(2, 4)), rng.normal(size=(2, 4, 4))
+    stretches += stretches.mT
+
+    def moments(step):
+        weights = mixture.weights * np.exp(step * logs)
+        moved = Model(weights, mixture.means + step * shifts, mixture.covariances + step * stretches)
+        return weights / weights.sum() @ component_moments(joint, moved)
+
+    change = np.column_stack([logs, shifts, stretches.reshape(2, -1)])
+    expected = (moments(1e-6) - moments(-1e-6)) / 2e-6
+    np.testing.assert_allclose(np.tensordot(change, moment_slopes(joint, mixture)), expected, atol=1e-5)
 
 
 def test_acceleration_finishes_what_plain_steps_would_take_thousands_for():

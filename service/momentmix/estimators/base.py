@@ -18,34 +18,46 @@ from momentmix.kinds.frames import as_table
 from momentmix.kinds.protocol import Batch, Columns, Mixture, Sketch, Words
 from momentmix.kinds.registry import KINDS
 from momentmix.kinds.report import Report
-from momentmix.kinds.settings import Query, Settings
+from momentmix.kinds.settings import Method, Query, Settings
 from momentmix.kinds.table import Intake, Table
 from momentmix.limits import MAX_ROWS
 
 Components = int | Literal["auto"] | None
 
 
+def asked(field: str) -> Any:
+    """An attribute that is a field of the question. Changing it needs no new pass over the rows."""
+    return property(lambda self: getattr(self._query, field), lambda self, value: self._ask(**{field: value}))
+
+
 class Estimator:
     """A sketch of any kind, and the question to ask of it."""
 
     _kind_name: ClassVar[str | None] = None
+    method: Method = asked("method")
 
     def __init__(self, settings: Settings, query: Query | None = None) -> None:
         self._settings, self._query, self._kind = settings, query or Query(), KINDS[settings.kind]
+        self._found: Mixture | None
         self._reset(None, None)
 
     def _configure(self, n_components: Components, query: dict[str, Any], settings: dict[str, Any]) -> None:
         """For a subclass's `__init__`."""
         assert self._kind_name
         with _plain_errors():
-            asked = Query(k=None if n_components == "auto" else n_components, **query)
-            Estimator.__init__(self, KINDS[self._kind_name].settings(**settings), asked)
+            Estimator.__init__(self, KINDS[self._kind_name].settings(**settings), Query(**query))
+        self.n_components = n_components
+
+    def _ask(self, **changes: Any) -> None:
+        with _plain_errors():
+            self._query = Query(**self._query.model_dump() | changes)
+        self._found = None
 
     def _reset(self, columns: Columns, sketch: Sketch | None) -> None:
         self._columns, self._sketch = columns, sketch
         self._waiting: list[Batch] = []
         self._waiting_rows = 0
-        self._found: Mixture | None = None
+        self._found = None
 
     def feed(self, table: Table) -> Intake[Any]:
         """Add a table's usable rows, and return the account of them."""
@@ -114,9 +126,7 @@ class Estimator:
 
     @n_components.setter
     def n_components(self, k: Components) -> None:
-        with _plain_errors():
-            self._query = Query(**self._query.model_dump() | {"k": None if k == "auto" else k})
-        self._found = None
+        self._ask(k=None if k == "auto" else k)
 
     @property
     def n_components_(self) -> int:

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from momentmix.arrays import Floats
-from momentmix.estimators.base import Components, Estimator
+from momentmix.estimators.base import Components, Estimator, asked
 from momentmix.kinds.gaussian.sketch import GaussianSketch
 from momentmix.kinds.rows import Rows
 from momentmix.kinds.settings import Method
@@ -27,6 +27,8 @@ class GaussianMixture(Estimator):
     """
 
     _kind_name = "gaussian"
+    covariance_type: CovarianceType | None = asked("covariance")
+    variance_floor: float = asked("variance_floor")
 
     def __init__(
         self,

@@ -9,9 +9,8 @@ from momentmix.arrays import Floats
 Step = Callable[[Floats], tuple[Floats, float]]
 """One EM step: the next parameters, and the objective at those given, which is −inf if they are invalid."""
 
-STRIDE_GROWTH = (
-    4.0  # The longest extrapolation allowed grows by this after a success, and shrinks after a failure.
-)
+# The longest extrapolation allowed grows by this after a success, and shrinks after a failure.
+STRIDE_GROWTH = 4.0
 
 
 def converge(step: Step, start: Floats, tolerance: float, max_steps: int) -> tuple[Floats, float]:

@@ -19,12 +19,15 @@ from momentmix.recover.model import CovarianceType, Model, positive
 from momentmix.recover.moment_matching import match_moments
 from momentmix.recover.paper import prony_model
 from momentmix.recover.search import Search
+from momentmix.recover.starts import from_spikes, splits
 from momentmix.sketch.frame import in_scaled_units
 from momentmix.sketch.samples import SampleSketch
 
 LEAST_FLOOR = 1e-9  # Keeps covariances invertible in float64 when the variance floor asked for is 0.
 MIN_GAIN = 0.008  # Nats a row. Two equal components 2 standard deviations apart gain a little more.
 RISING_GAIN = 0.001  # Times k²: the bar where components touch, since more of them mostly trace a shape.
+NEARLY_GAUSSIAN = 0.01  # In `misfit`. Components that each hide two Gaussians stay well under it.
+EXPLAINED = 0.1  # The share of the moments' excess residual that more components may leave.
 DISTINCT = 0.01  # Components do not touch while a row's label has less entropy than this, in nats.
 TOLERANCE = 0.002  # Nats over all rows: far less than the half that one standard error is worth.
 CELL_ERROR = 1e-5  # Nats a row, times the coarseness squared: below this, EM only fits the cells' own error.
@@ -49,6 +52,11 @@ class Gaussians:
     blurred: tuple[tuple[int, int], ...] = ()
     """Pairs of components that the rows cannot tell apart."""
     trials: tuple[Trial[Model], ...] = ()
+
+    @property
+    def excess(self) -> float:
+        """How far the moments' residual is above what chance gives."""
+        return np.inf if self.moment_residual is None else self.moment_residual - 1
 
 
 class Recovery:
@@ -76,35 +84,42 @@ class Recovery:
 
         k, trials = self.k, list[Trial[Model]]()
         if k is None:
-            best, trials = self._choose(candidate, self.most_spikes)
+            best, trials = self._choose(candidate, self.most_spikes, RISING_GAIN)
             k = best.k
         model = self._floored(_heaviest_first(self._prony(k)))
         return self._result(model, self.cloud.project(model), "prony", trials)
 
     def refined(self) -> Gaussians:
-        search, found, trials = Search(self.em, self.cloud), dict[int, Floats](), list[Trial[Model]]()
+        search, found = Search(self.em, self.cloud), dict[int, Floats]()
 
         def starts(k: int) -> list[Floats]:
-            return (
-                [search.from_spikes(self.cloud.project(self._prony(k)))] if 1 < k <= self.most_spikes else []
-            )
+            stored = 1 < k <= self.most_spikes
+            return [from_spikes(search.points, self.cloud.project(self._prony(k)))] if stored else []
 
         def candidate(k: int, before: Trial[Model] | None) -> Trial[Model]:
-            found[k] = search.rough(
-                search.best(k, starts(k) + (search.splits(found[k - 1]) if before else []))
-            )
+            if k not in found:
+                given = starts(k) + (splits(search.points, found[k - 1]) if before else [])
+                found[k] = search.rough(search.best(k, given, thorough=False))
             return self._trial(search.points.model(found[k]), search.score(found[k]))
 
         if self.k:
-            start = search.best(self.k, starts(self.k))
-        else:
-            best, trials = self._choose(candidate, MAX_COMPONENTS)
-            start = found[best.k]
+            return self._finished(search, search.best(self.k, starts(self.k)), [])
+        best, trials = self._choose(candidate, MAX_COMPONENTS, RISING_GAIN)
+        result = self._finished(search, found[best.k], trials)
+        # Components that look Gaussian, and moments that still disagree: some may be two that touch.
+        if result.rejected and result.misfit < NEARLY_GAUSSIAN:
+            more, trials = self._choose(candidate, min(2 * best.k + 2, MAX_COMPONENTS), 0)
+            other = self._finished(search, found[more.k], trials) if more.k > best.k else result
+            if other.excess < EXPLAINED * result.excess:
+                return other
+        return result
+
+    def _finished(self, search: Search, start: Floats, trials: list[Trial[Model]]) -> Gaussians:
         coarseness = self.cloud.coarseness(self.em.model(start))
         tolerance = max(TOLERANCE / np.clip(self.cloud.count, 1e3, 1e8), CELL_ERROR * coarseness**2)
-        model = _heaviest_first(self.em.model(self.em.converge(start, tolerance)[0]))
+        model = _heaviest_first(self.em.model(search.finish(start, tolerance)))
         information = Information.of(self.em, model, self.em.expect(model)[0])
-        matched, residual, bias, rejected = match_moments(self.cloud, self.moments, information, self.em)
+        matched, bias, residual, rejected = match_moments(self.cloud, self.moments, information, self.em)
         information = information.widened(bias)
         estimator = "moment matching" if matched else "EM on cells"
         order = np.argsort(-(matched or model).weights, kind="stable")
@@ -125,11 +140,11 @@ class Recovery:
         )
 
     def _choose(
-        self, candidate: Callable[[int, Trial[Model] | None], Trial[Model]], most: int
+        self, candidate: Callable[[int, Trial[Model] | None], Trial[Model]], most: int, rising: float
     ) -> tuple[Trial[Model], list[Trial[Model]]]:
         def min_gain(best: Trial[Model]) -> float:
             overlap = entr(self.em.expect(best.model)[0]).sum(axis=0) @ self.em.weights
-            return MIN_GAIN if overlap < DISTINCT else max(MIN_GAIN, RISING_GAIN * (best.k + 1) ** 2)
+            return MIN_GAIN if overlap < DISTINCT else max(MIN_GAIN, rising * (best.k + 1) ** 2)
 
         largest = int(min(self.cloud.count / 2, len(self.em.weights), most))
         return choose_k(candidate, self.cloud.count, largest, min_gain)

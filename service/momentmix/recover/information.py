@@ -14,9 +14,8 @@ from momentmix.arrays import Floats, Ints
 from momentmix.recover.em import EM
 from momentmix.recover.model import Model
 
-MAX_PARAMETERS = (
-    600  # Past this, covariances vary only in the directions between the means, where labels blur.
-)
+# Past this, covariances vary only in the directions between the means, where labels blur.
+MAX_PARAMETERS = 600
 SURE = 1e-4  # A point whose label is this close to certain loses no information worth the time.
 BLOCK = 400  # Points a time, so that their scores stay in the CPU's cache.
 LEAST_INFORMATION = 1e-6  # As a share of what labels would give, so that errors stay finite.

@@ -1,7 +1,7 @@
-"""Moment matching: correct the fit on cells with the projected moments.
+"""Moment matching: correct the fit on cells with the joint moments of the frame's leading axes.
 
 Cells are exact only to degree 2, so EM on them has a small bias that no number of rows removes. The
-projected moments are exact, but in some directions they say less than the likelihood. In a direction where
+joint moments are exact, but in some directions they say less than the likelihood. In a direction where
 they hold a share ρ of its information, their residual in standard errors has variance (1 − ρ) + ρt, where
 t is the bias's variance, which is greatest for the changes that overlap blurs most. The residuals give
 t, and each direction moves by its expected bias: all the way for a long stream, and not at all for
@@ -16,8 +16,8 @@ from scipy.linalg import solve_triangular
 from momentmix.arrays import Floats
 from momentmix.recover.cloud import Cloud
 from momentmix.recover.em import EM
-from momentmix.recover.features import features
 from momentmix.recover.information import Information
+from momentmix.recover.joint_moments import component_moments, moment_covariance, moment_slopes
 from momentmix.recover.model import Model
 from momentmix.sketch.moments import ProjectedMoments
 
@@ -27,6 +27,7 @@ BIASES = np.append(0, np.geomspace(0.01, 1e8, 60))  # The values of t tried.
 MOST_BIAS = 0.03  # Bounds t a row by the cells' coarseness squared, so that fine cells are left alone.
 REJECTED = 2.5  # A larger mean squared residual, in standard errors, says the rows are no such mixture.
 BEYOND_CHANCE = 6  # Standard deviations of a χ², and more than usual because high moments have heavy tails.
+JUDGED = 5  # The highest degree in the reported residual. Past it, one chance outlier outweighs the rest.
 MOST_LOSS = 0.1  # Nats a row, times the coarseness, that the correction may cost on the cells.
 ROUNDS = 8
 FRESH_SLOPES = 4  # Rounds between new slopes, which cost more than all the rest of a round.
@@ -36,10 +37,10 @@ SETTLED = 0.1  # In standard errors.
 class Match(NamedTuple):
     model: Model | None = None
     """None where the fit on cells stands."""
-    residual: float | None = None
-    """The mean squared error of the moments, in standard errors. None if they miss some of the rows."""
     bias: Floats | float = 0.0
     """The variance of the bias that remains in each of the information's changes, in standard errors."""
+    residual: float | None = None
+    """The mean squared error of the moments, in standard errors. None if they miss some of the rows."""
     rejected: bool = False
     """Whether the residual is beyond chance."""
 
@@ -55,12 +56,12 @@ def match_moments(cloud: Cloud, moments: ProjectedMoments, information: Informat
     if not problem.same_rows:
         return Match()
     start, coarseness = information.model, cloud.coarseness(information.model)
-    before = float(np.mean(problem.residuals(start) ** 2))
-    chance = 1 + BEYOND_CHANCE * np.sqrt(2 / len(problem.root)).item()
-    model, after, bias = _correct(problem, MOST_BIAS * cloud.count * coarseness**2)
-    if after < min(before, REJECTED) and em.expect(start)[1] - em.expect(model)[1] < MOST_LOSS * coarseness:
-        return Match(model, after, bias, after > chance)
-    return Match(residual=before, rejected=before > chance)
+    model, bias = _correct(problem, MOST_BIAS * cloud.count * coarseness**2)
+    before, after = problem.residuals(start) ** 2, problem.residuals(model) ** 2
+    better = after.mean() < min(before.mean(), REJECTED)
+    if better and em.expect(start)[1] - em.expect(model)[1] < MOST_LOSS * coarseness:
+        return Match(model, bias, *problem.judge(after))
+    return Match(None, 0.0, *problem.judge(before))
 
 
 class _Problem:
@@ -80,13 +81,11 @@ class _Problem:
         if not self.same_rows:
             return
 
-        self.features, scales = (
-            features(leading, moments.degree),
-            spread[:, None] ** np.arange(moments.degree + 1),
+        self.monomials = moments.monomials
+        self.observed = (
+            moments.joint / moments.weight / (spread[:, None] ** self.monomials.powers).prod(axis=0)
         )
-        planes = moments.planes[:leading, :leading] / (scales[:, None, :, None] * scales[:, None])
-        self.observed = self.features.observed(planes / moments.weight)
-        covariance = self.features.covariance(self._on_frame(information.model))[1:, 1:]
+        covariance = moment_covariance(self.monomials, self._on_frame(information.model))[1:, 1:]
         self.root = np.linalg.cholesky(covariance + np.diag(1e-9 * (1 + covariance.diagonal())))
 
     def _on_frame(self, model: Model) -> Model:
@@ -106,24 +105,27 @@ class _Problem:
         return model if valid else None
 
     def residuals(self, model: Model) -> Floats:
-        expected = model.weights @ self.features.means(self._on_frame(model))
+        expected = model.weights @ component_moments(self.monomials, self._on_frame(model))
         return self._standardised((self.observed - expected) * np.sqrt(self.count))
+
+    def judge(self, squares: Floats) -> tuple[float, bool]:
+        """The mean of the lower degrees' squared residuals, and whether it is beyond chance."""
+        low = squares[self.monomials.degrees[1:] <= JUDGED]
+        return float(low.mean()), bool(low.mean() > 1 + BEYOND_CHANCE * np.sqrt(2 / len(low)))
 
     def slopes(self, model: Model) -> Floats:
         k, size, _ = self.information.changes.shape
         log_weights, shifts, stretches = self.information.steps(
             np.broadcast_to(np.eye(size), (k, size, size))
         )
-        stretches = (self.to_frame @ stretches @ self.to_frame.T)[..., *np.triu_indices(len(self.to_frame))]
-        steps = np.dstack([log_weights, shifts @ self.to_frame.T, stretches]) * model.weights[:, None, None]
-        coefficients = self.features.coefficients(self._on_frame(model), 2)
-        coefficients[..., 0] -= model.weights @ coefficients[..., 0]  # The weights keep summing to 1.
-        slopes = np.concatenate(coefficients @ steps.swapaxes(1, 2), axis=1)
-        return self._standardised(slopes @ np.concatenate(self.information.changes))
+        stretches = (self.to_frame @ stretches @ self.to_frame.T).reshape(k, size, -1)
+        steps = np.dstack([log_weights, shifts @ self.to_frame.T, stretches])
+        slopes = np.concatenate(steps @ moment_slopes(self.monomials, self._on_frame(model)))
+        return self._standardised(slopes.T @ np.concatenate(self.information.changes))
 
 
-def _correct(problem: _Problem, most_bias: float) -> tuple[Model, float, Floats]:
-    """Gauss-Newton with halved steps. The model, its mean squared residual, and the bias that remains."""
+def _correct(problem: _Problem, most_bias: float) -> tuple[Model, Floats]:
+    """Gauss-Newton with halved steps. The model, and the bias that remains."""
     model, kept = problem.information.model, problem.information.kept
     amounts, bias, residuals = np.zeros(len(kept)), np.zeros(len(kept)), problem.residuals(model)
     for count in range(ROUNDS if most_bias >= BIASES[1] else 0):
@@ -139,7 +141,7 @@ def _correct(problem: _Problem, most_bias: float) -> tuple[Model, float, Floats]
             if moved and np.mean((left := problem.residuals(moved)) ** 2) < 1.2 * misfit:
                 model, amounts, residuals = moved, amounts + share * step, left
                 break
-    return model, float(np.mean(residuals**2)), bias
+    return model, bias
 
 
 def _expected_bias(slopes: Floats, residuals: Floats, kept: Floats, most: float) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Numba's compiler, for the few loops that touch every row or word.
+"""Numba's compiler, for the few loops that touch every row, word or moment.
 
 Indices are not checked in a compiled function, so each begins by checking its shapes.
 """
@@ -11,7 +11,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 VECTOR = "Array(f8, 1, 'A', readonly=True)"
 INDICES = "Array(intp, 1, 'A', readonly=True)"
+INDEX_TABLE = "Array(intp, 2, 'A', readonly=True)"
 MATRIX = "Array(f8, 2, 'A', readonly=True)"
+CUBE = "Array(f8, 3, 'A', readonly=True)"
 C_MATRIX = "Array(f8, 2, 'C', readonly=True)"
 C_CUBE = "Array(f8, 3, 'C', readonly=True)"
 BYTES = "Array(u1, 1, 'C', readonly=True)"

@@ -1,4 +1,5 @@
-"""Projected moments: every 1-d and 2-d moment of the rows on the axes of a frame.
+"""Projected moments: every 1-d and 2-d moment of the rows on the axes of a frame, and the lower moments
+of any number of its leading axes.
 
 Sums are kept about the rows' own centre and are shifted exactly when two are merged.
 """
@@ -14,6 +15,7 @@ from momentmix.arrays import Bools, Floats
 from momentmix.sketch import blob
 from momentmix.sketch.frame import Frame
 from momentmix.sketch.kernels import power_sums
+from momentmix.sketch.monomials import Monomials, monomials
 
 REACH = 1e4  # No row that is let in lies this far from the centre, on any axis.
 
@@ -29,16 +31,19 @@ class ProjectedMoments:
     """(a, 2·degree + 1): Σ w uₐⁱ. The doubled degree gives the noise of the moments."""
     planes: Floats
     """(a, a, degree + 1, degree + 1): Σ w uₐⁱ u_bʲ for i + j ≤ degree, and 0 elsewhere."""
+    joint: Floats
+    """(m,): Σ w f(u) for each f in `monomials`."""
     covered: float
     """The weight that came from rows. Any more was carried over from another frame, by way of cells."""
 
     @classmethod
     def of(cls, frame: Frame, centre: Floats, coordinates: Floats, weights: Floats, degree: int) -> Self:
         """The moments of rows whose u are the columns of `coordinates` (a, n)."""
-        lines, products = power_sums(np.ascontiguousarray(coordinates), weights, degree)
-        return cls(
-            frame, centre, lines, _planes(lines, _mixed(products[..., : degree + 1])), float(weights.sum())
-        )
+        coordinates = np.ascontiguousarray(coordinates)
+        lines, products = power_sums(coordinates, weights, degree)
+        planes = _planes(lines, _mixed(products[..., : degree + 1]))
+        joint = monomials(frame.leading, degree).sums(coordinates, weights)
+        return cls(frame, centre, lines, planes, joint, float(weights.sum()))
 
     @property
     def degree(self) -> int:
@@ -48,14 +53,20 @@ class ProjectedMoments:
     def weight(self) -> float:
         return float(self.lines[0, 0])
 
+    @property
+    def monomials(self) -> Monomials:
+        return monomials(self.frame.leading, self.degree)
+
     def about(self, centre: Floats) -> Self:
         """The same rows' sums about another centre: (u + s)ⁱ = Σ C(i, j) sⁱ⁻ʲ uʲ."""
         i, j = np.indices((self.lines.shape[1],) * 2)
-        shifts = (self.frame.directions @ (self.centre - centre))[:, None] ** j[0]
-        pascal = binom(i, j) * shifts[:, (i - j).clip(min=0)]
+        shift = self.frame.directions @ (self.centre - centre)
+        pascal = binom(i, j) * (shift[:, None] ** j[0])[:, (i - j).clip(min=0)]
         short = pascal[:, : self.degree + 1, : self.degree + 1]
         planes = short[:, None] @ self.planes @ short.swapaxes(1, 2) * within(self.degree)
-        return replace(self, centre=centre, lines=(pascal @ self.lines[..., None])[..., 0], planes=planes)
+        lines = (pascal @ self.lines[..., None])[..., 0]
+        joint = self.monomials.shifted(self.joint, shift[: self.frame.leading])
+        return replace(self, centre=centre, lines=lines, planes=planes, joint=joint)
 
     def merge(self, other: Self) -> Self:
         """Both must have the same frame."""
@@ -63,7 +74,8 @@ class ProjectedMoments:
             return self if self.weight else other
         centre = self.centre + (other.centre - self.centre) * (other.weight / (self.weight + other.weight))
         a, b = self.about(centre), other.about(centre)
-        return replace(a, lines=a.lines + b.lines, planes=a.planes + b.planes, covered=a.covered + b.covered)
+        sums = a.lines + b.lines, a.planes + b.planes, a.joint + b.joint
+        return type(self)(self.frame, centre, *sums, a.covered + b.covered)
 
     def to_state(self) -> blob.State:
         return {
@@ -71,6 +83,7 @@ class ProjectedMoments:
             "centre": self.centre,
             "lines": self.lines,
             "mixed": _mixed(self.planes),
+            "joint": self.joint,
             "covered": self.covered,
         }
 
@@ -80,14 +93,15 @@ class ProjectedMoments:
         axes = len(frame.directions)
         lines = blob.array(state, "lines", axes, 2 * degree + 1, low=-1e200, high=1e200)
         mixed = blob.array(state, "mixed", comb(axes, 2), comb(degree, 2), low=-1e200, high=1e200)
+        degrees = monomials(frame.leading, degree).degrees
+        joint = blob.array(state, "joint", len(degrees), low=-1e200, high=1e200)
         weight, planes = lines[0, 0], _planes(lines, mixed)
-        possible = np.abs(lines) <= 1.001 * weight * REACH ** np.arange(2 * degree + 1)
-        blob.require(weight <= 1e30 and np.allclose(lines[:, 0], weight, atol=0), "its moments disagree")
-        blob.require(
-            possible.all() and (np.abs(mixed) <= weight * REACH**degree).all(), "its moments are too large"
-        )
+        same = np.allclose([*lines[:, 0], joint[0]], weight, atol=0)
+        blob.require(weight <= 1e30 and same, "its moments disagree")
+        for sums, powers in (lines, np.arange(2 * degree + 1)), (mixed, degree), (joint, degrees):
+            blob.require((np.abs(sums) <= 1.001 * weight * REACH**powers).all(), "its moments are too large")
         centre = blob.array(state, "centre", width, low=-1e101, high=1e101)
-        return cls(frame, centre, lines, planes, blob.number(state, "covered", 0, 1.001 * weight))
+        return cls(frame, centre, lines, planes, joint, blob.number(state, "covered", 0, 1.001 * weight))
 
 
 def within(degree: int) -> Bools:

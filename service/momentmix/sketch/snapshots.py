@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, diags_array
 
 from momentmix.arrays import Floats, Ints
 from momentmix.sketch import blob
-from momentmix.sketch.ustatistics import estimates, monomials
+from momentmix.sketch.ustatistics import estimates, plane_exponents
 from momentmix.sketch.vocabulary import MAX_TOTAL, Move
 
 REACH = 8.0  # Coordinates are clipped to this many deviations, or one rare word would swamp high degrees.
@@ -52,7 +52,7 @@ class Snapshots:
         fitted = spent if spent.any() else weights
         sample = counts.T @ (fitted / fitted.sum() / lengths)
         noise = float(fitted / fitted.sum() @ (1 / lengths) / max(fitted.sum(), 1))
-        size, matched = len(monomials(axes, degree)), _gram_size(axes, degree)
+        size, matched = len(plane_exponents(axes, degree)), _gram_size(axes, degree)
         blank = cls(
             _fit_frame(counts, lengths, fitted, sample + SMOOTHING * noise, axes),
             sample,
@@ -75,7 +75,7 @@ class Snapshots:
 
     @property
     def exponents(self) -> Ints:
-        return monomials(self.axes, self.degree)
+        return plane_exponents(self.axes, self.degree)
 
     def move(self, move: Move) -> Self:
         return replace(
@@ -122,7 +122,7 @@ class Snapshots:
 
     def covariance(self, degree: int) -> Floats:
         """Of the estimates of the monomials of degree 1 to `degree`, which some document must reach."""
-        degrees = monomials(self.axes, degree).sum(axis=1)
+        degrees = plane_exponents(self.axes, degree).sum(axis=1)
         flags = min(self.degree, MATCHED_DEGREE) + 1
         centring = np.eye(len(degrees), len(self.gram), flags)
         centring[np.arange(len(degrees)), degrees] = -self.moments()[0][: len(degrees)]
@@ -138,7 +138,7 @@ class Snapshots:
         blob.require(
             counts[0] > 0 and (np.diff(counts) <= 1e-9 * counts[0]).all(), "its counts are out of order"
         )
-        degrees, matched = monomials(axes, degree).sum(axis=1), _gram_size(axes, degree)
+        degrees, matched = plane_exponents(axes, degree).sum(axis=1), _gram_size(axes, degree)
         loaded = cls(
             blob.array(state, "coordinates", words, axes, low=-REACH, high=REACH),
             blob.array(state, "sample", words, low=0, high=2),
@@ -162,7 +162,7 @@ class Snapshots:
 
 def _gram_size(axes: int, degree: int) -> int:
     matched = min(degree, MATCHED_DEGREE)
-    return matched + 1 + len(monomials(axes, matched))
+    return matched + 1 + len(plane_exponents(axes, matched))
 
 
 def _thin(weights: Floats, share: float) -> Floats:

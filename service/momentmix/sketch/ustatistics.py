@@ -19,7 +19,7 @@ from momentmix.sketch.kernels import power_sums
 
 
 @cache
-def monomials(axes: int, degree: int) -> Ints:
+def plane_exponents(axes: int, degree: int) -> Ints:
     """The exponents (monomials, axes) of each product of up to two axes, by rising degree from 0."""
     return np.vstack([np.zeros((1, axes), np.intp), *(_layout(axes, t)[0] for t in range(1, degree + 1))])
 
@@ -46,7 +46,7 @@ def estimates(counts: csr_array, lengths: Floats, coordinates: Floats, degree: i
         j, plane = np.divmod(_layout(axes, t)[1], planes)
         ways = np.outer(binomials[t, j], np.where(lengths >= t, comb(lengths, t), np.inf))
         found.append(products[plane, t * (t + 1) // 2 + j] / ways)
-    missing = len(monomials(axes, degree)) - sum(map(len, found))
+    missing = len(plane_exponents(axes, degree)) - sum(map(len, found))
     return np.vstack([*found, np.zeros((missing, len(lengths)))])
 
 

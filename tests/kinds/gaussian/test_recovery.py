@@ -16,6 +16,7 @@ from momentmix.kinds.identity import Roster
 from momentmix.kinds.rows import Rows
 from momentmix.kinds.settings import Query
 from momentmix.prony import Spikes, transport_distance
+from momentmix.recover.moment_matching import Match
 
 
 def draw(rng, means, weights, covariances, n):
@@ -80,19 +81,34 @@ def test_one_component_is_the_mean_and_covariance_plus_the_floor():
     assert model.recover().components[0].mean_se == pytest.approx(np.sqrt(1.01 * rows.var(axis=0) / 9000))
 
 
-def test_moment_matching_removes_the_bias_of_cells(monkeypatch):
-    rng = np.random.default_rng(0)
-    means, model = rng.normal(size=(5, 8)) * 0.8, GaussianMixture(5, covariance=1.0)
+def equidistant(rng, k, width, gap):
+    return np.linalg.qr(rng.normal(size=(width, k)))[0].T * gap / np.sqrt(2)
+
+
+@pytest.mark.parametrize("covariance", [1.0, None])
+def test_moment_matching_removes_the_bias_of_cells(monkeypatch, covariance):
+    rng = np.random.default_rng(1)
+    means = rng.normal(size=(5, 8)) * 0.8 if covariance else equidistant(rng, 5, 8, 3.2)
+    model = GaussianMixture(5, covariance=covariance)
     for _ in range(30):
         model.partial_fit(means[rng.integers(5, size=100_000)] + rng.standard_normal((100_000, 8)))
     report, matched = model.recover(), distance(model, means, np.full(5, 0.2))
     assert report.estimator == "moment matching"
-    assert report.fit.moment_residual == pytest.approx(1, abs=0.4)
-    assert matched < 3 * np.linalg.norm(report.components[-1].mean_se)
+    assert report.fit.moment_residual == pytest.approx(0.8, abs=0.4)
+    assert matched < min(3 * np.linalg.norm(report.components[-1].mean_se), 0.016)
 
-    monkeypatch.setattr("momentmix.recover.gaussians.match_moments", lambda *_: (None, None, 0, False))
+    monkeypatch.setattr("momentmix.recover.gaussians.match_moments", lambda *_: Match())
     model.n_components = 5
     assert distance(model, means, np.full(5, 0.2)) > 1.5 * matched
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_two_close_components_are_not_traded_for_one_that_fits_a_few_points(seed):
+    rng = np.random.default_rng(seed)
+    means = equidistant(rng, 5, 8, 4)
+    means[1] = means[0] + (means[1] - means[0]) * 1.9 / 4
+    model = GaussianMixture(5).fit(means[rng.integers(5, size=300_000)] + rng.standard_normal((300_000, 8)))
+    assert model.weights_ == pytest.approx(np.full(5, 0.2), abs=0.05)
 
 
 SPIKES = np.array([[0.0, 0.0, 0.0], [5.0, 1.0, -2.0], [1.0, 6.0, 3.0]])
@@ -139,6 +155,13 @@ def test_automatic_k(k, width):
     assert report.k == k
     assert [candidate.k for candidate in report.candidates] == list(range(1, k + 3))
     assert report.warnings == []
+
+
+def test_automatic_k_finds_many_touching_components_that_the_moments_bear_out():
+    rng = np.random.default_rng(0)
+    rows = equidistant(rng, 8, 8, 3.6)[rng.integers(8, size=200_000)] + rng.standard_normal((200_000, 8))
+    report = GaussianMixture().fit(rows).recover()
+    assert (report.k, report.warnings) == (8, [])
 
 
 def test_automatic_k_stops_early_on_a_long_stream_that_is_no_mixture():
