@@ -3,7 +3,7 @@
 import numpy as np
 
 from momentmix.arrays import Floats
-from momentmix.prony import Spikes
+from momentmix.prony import Spikes, plane
 from momentmix.prony.space import spaces
 
 SQUEEZE = 0.5  # The paper's eₜ/2. It damps the noise in high powers of a plane's second axis.
@@ -22,6 +22,9 @@ def best_direction(planes: Floats, k: int, noise: float, radius: float | Floats)
     tables = planes[..., : 2 * k, : 2 * k] * wanted / (scales[:, None, :, None] * scales[:, None])
     locations, weights = spaces(tables * SQUEEZE**powers, noise, np.ones(2))
     locations = (locations / SQUEEZE).clip(-1, 1)
+    if len(planes) == 2:  # Algorithm 2 alone needs no direction that keeps the spikes apart, so it competes.
+        flat = plane.planes(tables[:1, 1], noise, lambda points: points.clip(-1, 1))
+        locations, weights = np.vstack([locations, flat.locations]), np.vstack([weights, flat.weights])
 
     features = locations[..., None] ** powers  # (direction, spike, axis, power)
     fitted = np.einsum("rsai,rsbj->rabij", features * weights[..., None, None], features, optimize=True)
