@@ -35,6 +35,7 @@ def sizes() -> None:
 def main() -> None:
     parts = {
         "gaussians": gaussians.run,
+        "small": gaussians.small_jobs,
         "paper": lambda: paper.run(args.plots),
         "requests": requests,
         "topics": lambda: topics.run(args.corpus),

@@ -60,9 +60,3 @@ def endless_tail(documents: int = 1_000_000) -> Cost:
 
 def by_vocabulary(documents: int = 50_000) -> dict[int, Cost]:
     return {words: measure(documents, words, max_words=words) for words in (5_000, 50_000, 500_000)}
-
-
-if __name__ == "__main__":
-    for words, cost in by_vocabulary().items():
-        print(f"{words:,} words: {cost}", flush=True)
-    print(f"A million documents with an endless tail: {endless_tail()}")

@@ -1,5 +1,7 @@
 """Sketching and recovering 2 million rows of 8 columns, beside scikit-learn and River."""
 
+from typing import Any
+
 import numpy as np
 from river.cluster import KMeans
 from sklearn.mixture import GaussianMixture as ScikitMixture
@@ -50,6 +52,23 @@ def run() -> None:
     )
 
 
+def small_jobs() -> None:
+    """Where the fixed costs of a recovery and of a call show."""
+
+    def fits(count: int) -> list[Any]:
+        draws = [draw(seed, 8, K, 4.0, count)[1] for seed in range(9)]
+        models = GaussianMixture(K), ScikitMixture(K, random_state=0)
+        ours, theirs = np.median(
+            [[timed(_fit, model, rows)[0] for model in models] for rows in draws], axis=0
+        )
+        return [f"Fit {count:,} rows", 1e3 * ours, "scikit-learn", 1e3 * theirs]
+
+    rows, model = draw(0, 8, K, 4.0, 10_000)[1], GaussianMixture(K)
+    ours = timed(lambda: [model.partial_fit(row[None]) for row in rows])[0] / len(rows)
+    single = ["Add one row", 1e3 * ours, "River", 1e3 * _river(rows)[0] / len(rows)]
+    table(["Work", "Library, ms", "Peer", "Peer, ms"], [*map(fits, (1000, 10_000, 100_000)), single])
+
+
 def _fit(model: GaussianMixture | ScikitMixture, rows: Floats) -> Spikes:
     model.fit(rows)
     return Spikes(model.means_, model.weights_)
@@ -63,5 +82,5 @@ def _river(rows: Floats) -> tuple[float, Spikes]:
     )
     seconds, _ = timed(lambda: [model.learn_one(item) for item in items])
     means = np.array([[centre[j] for j in range(rows.shape[1])] for centre in model.centers.values()])
-    shares = np.bincount([model.predict_one(item) for item in items[:20_000]], minlength=K) / 20_000
-    return seconds * len(rows) / RIVER_ROWS, Spikes(means, shares)
+    shares = np.bincount([model.predict_one(item) for item in items[:20_000]], minlength=K)
+    return seconds * len(rows) / len(items), Spikes(means, shares / shares.sum())

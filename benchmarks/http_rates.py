@@ -168,12 +168,3 @@ async def parse_with_json(request: Request) -> Response:
 async def parse_with_orjson(request: Request) -> Response:
     orjson.loads(await request.body())
     return Response(b"{}", media_type="application/json")
-
-
-if __name__ == "__main__":
-    for title, result in [
-        ("one row a request", one_row_requests()),
-        ("1,000 rows, json", json_batches()),
-        ("1,000 rows, orjson", json_batches(parser="orjson")),
-    ]:
-        print(f"{title}: {result.ratio:.2f} of the baseline; {result}")

@@ -8,7 +8,7 @@ from benchmarks.tools import error, plot, table, timed
 from momentmix.arrays import Floats
 from momentmix.prony import Box, Spikes, exact_oracle, solve_space
 
-DIMENSIONS = (2, 4, 8, 16, 32, 64, 125, 250, 500, 1000)
+DIMENSIONS = (8, 64, 125, 250, 500, 750, 1000)
 NOISES = {"exact moments": 0.0, "noise of 1e-9": 1e-9}
 DRAWS = 21
 

@@ -22,7 +22,7 @@ def run(plots: Path) -> None:
         "sketching": [(rows, costs[0] * rows / 1e3) for rows, costs in by_rows.items()],
         "recovery": [(rows, costs[1]) for rows, costs in by_rows.items()],
     }
-    plot(plots / "rows.svg", "rows", "milliseconds", lines)
+    plot(plots / "rows.svg", "rows", "milliseconds", lines, log=True)
     table(
         ["Columns of 50,000 rows", *COSTS],
         ([columns, *_gaussian(columns, 50_000)] for columns in (1, 10, 100, 1000)),

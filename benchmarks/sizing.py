@@ -64,8 +64,3 @@ def sizes() -> Iterator[tuple[str, int, int]]:
                 )
                 yield title, sketch, buckets
                 http.delete("/measured")
-
-
-if __name__ == "__main__":
-    for title, sketch, buckets in sizes():
-        print(f"{title}: sketch {sketch / 1e3:,.0f} KB, time buckets {buckets / 1e6:.1f} MB", flush=True)

@@ -77,18 +77,20 @@ def _cell(value: Any) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def plot(path: Path, x: str, y: str, series: dict[str, list[tuple[float, float]]]) -> None:
-    """Lines on logarithmic axes, as an SVG file."""
+def plot(path: Path, x: str, y: str, series: dict[str, list[tuple[float, float]]], log: bool = False) -> None:
+    """Lines, as an SVG file."""
+    decades = {"scale": {"type": "log", "nice": False}, "axis": {"values": [10**n for n in range(10)]}}
+    axis = {"type": "quantitative", **(decades if log else {"axis": {"tickCount": 5}})}
     points = [{"line": name, "x": a, "y": b} for name, line in series.items() for a, b in line]
-    legend = {"title": None, "orient": "top", "labelLimit": 400}
+    legend = {"title": None, "orient": "top", "labelLimit": 400, "columnPadding": 24}
     spec = {
         "width": 460,
         "height": 260,
         "data": {"values": points},
         "mark": {"type": "line", "point": True},
         "encoding": {
-            "x": {"field": "x", "type": "quantitative", "title": x, "scale": {"type": "log", "nice": False}},
-            "y": {"field": "y", "type": "quantitative", "title": y, "scale": {"type": "log"}},
+            "x": {"field": "x", "title": x, **axis},
+            "y": {"field": "y", "title": y, **axis},
             "color": {"field": "line", "legend": legend, "sort": None},
         },
         "config": {"range": {"category": ["#0072B2", "#D55E00", "#009E73"]}, "axis": {"gridColor": "#eee"}},
