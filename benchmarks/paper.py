@@ -14,7 +14,12 @@ DRAWS = 21
 
 
 def run(plots: Path) -> None:
-    figures = {name: {d: _measure(d, noise) for d in DIMENSIONS} for name, noise in NOISES.items()}
+    # Each draw goes through every size, so that a slow spell of the machine slows them all alike.
+    draws = [
+        [[_measure(seed, d, noise) for d in DIMENSIONS] for noise in NOISES.values()] for seed in range(DRAWS)
+    ]
+    medians = zip(NOISES, np.median(draws, axis=0), strict=True)
+    figures = {name: dict(zip(DIMENSIONS, line, strict=True)) for name, line in medians}
     table(
         ["Dimension", *(f"{figure}, {name}" for name in NOISES for figure in ("ms", "Error"))],
         ([d, *np.concatenate([figures[name][d] for name in NOISES])] for d in (8, 125, 1000)),
@@ -23,16 +28,13 @@ def run(plots: Path) -> None:
     plot(plots / "algorithm3.svg", "dimension", "milliseconds", lines)
 
 
-def _measure(dimension: int, noise: float) -> Floats:
-    results = []
-    for seed in range(DRAWS):
-        rng = np.random.default_rng(seed)
-        truth = Spikes(rng.uniform(-1, 1, (5, dimension)), rng.dirichlet(np.full(5, 8)))
-        exact, faults = exact_oracle(truth), rng.uniform(-noise, noise, (dimension, 10, 10))
+def _measure(seed: int, dimension: int, noise: float) -> tuple[float, float]:
+    rng = np.random.default_rng(seed)
+    truth = Spikes(rng.uniform(-1, 1, (5, dimension)), rng.dirichlet(np.full(5, 8)))
+    exact, faults = exact_oracle(truth), rng.uniform(-noise, noise, (dimension, 10, 10))
 
-        def oracle(direction: Floats, degree: int, exact=exact, faults=faults) -> Floats:
-            return exact(direction, degree) + faults
+    def oracle(direction: Floats, degree: int) -> Floats:
+        return exact(direction, degree) + faults
 
-        seconds, found = timed(solve_space, oracle, dimension, 5, noise, Box(-1, 1))
-        results.append((1e3 * seconds, error(truth, *found)))
-    return np.median(results, axis=0)
+    seconds, found = timed(solve_space, oracle, dimension, 5, noise, Box(-1, 1))
+    return 1e3 * seconds, error(truth, *found)
