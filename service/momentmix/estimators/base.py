@@ -38,7 +38,6 @@ class Estimator:
 
     def __init__(self, settings: Settings, query: Query | None = None) -> None:
         self._settings, self._query, self._kind = settings, query or Query(), KINDS[settings.kind]
-        self._found: Mixture | None
         self._reset(None, None)
 
     def _configure(self, n_components: Components, query: dict[str, Any], settings: dict[str, Any]) -> None:
@@ -48,15 +47,15 @@ class Estimator:
             Estimator.__init__(self, KINDS[self._kind_name].settings(**settings), Query(**query))
         self.n_components = n_components
 
-    def _ask(self, **changes: Any) -> None:
-        with _plain_errors():
-            self._query = Query(**self._query.model_dump() | changes)
-        self._found = None
-
     def _reset(self, columns: Columns, sketch: Sketch | None) -> None:
         self._columns, self._sketch = columns, sketch
         self._waiting: list[Batch] = []
         self._waiting_rows = 0
+        self._found: Mixture | None = None
+
+    def _ask(self, **changes: Any) -> None:
+        with _plain_errors():
+            self._query = Query(**self._query.model_dump() | changes)
         self._found = None
 
     def feed(self, table: Table) -> Intake[Any]:

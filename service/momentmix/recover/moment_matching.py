@@ -56,9 +56,9 @@ def match_moments(cloud: Cloud, moments: ProjectedMoments, information: Informat
     if not problem.same_rows:
         return Match()
     start, coarseness = information.model, cloud.coarseness(information.model)
-    model, bias = _correct(problem, MOST_BIAS * cloud.count * coarseness**2)
-    before, after = problem.residuals(start) ** 2, problem.residuals(model) ** 2
-    better = after.mean() < min(before.mean(), REJECTED)
+    before = problem.residuals(start)
+    model, after, bias = _correct(problem, before, MOST_BIAS * cloud.count * coarseness**2)
+    better = np.mean(after**2) < min(float(np.mean(before**2)), REJECTED)
     if better and em.expect(start)[1] - em.expect(model)[1] < MOST_LOSS * coarseness:
         return Match(model, bias, *problem.judge(after))
     return Match(None, 0.0, *problem.judge(before))
@@ -108,9 +108,9 @@ class _Problem:
         expected = model.weights @ component_moments(self.monomials, self._on_frame(model))
         return self._standardised((self.observed - expected) * np.sqrt(self.count))
 
-    def judge(self, squares: Floats) -> tuple[float, bool]:
+    def judge(self, residuals: Floats) -> tuple[float, bool]:
         """The mean of the lower degrees' squared residuals, and whether it is beyond chance."""
-        low = squares[self.monomials.degrees[1:] <= JUDGED]
+        low = residuals[self.monomials.degrees[1:] <= JUDGED] ** 2
         return float(low.mean()), bool(low.mean() > 1 + BEYOND_CHANCE * np.sqrt(2 / len(low)))
 
     def slopes(self, model: Model) -> Floats:
@@ -124,10 +124,10 @@ class _Problem:
         return self._standardised(slopes.T @ np.concatenate(self.information.changes))
 
 
-def _correct(problem: _Problem, most_bias: float) -> tuple[Model, Floats]:
-    """Gauss-Newton with halved steps. The model, and the bias that remains."""
+def _correct(problem: _Problem, residuals: Floats, most_bias: float) -> tuple[Model, Floats, Floats]:
+    """Gauss-Newton with halved steps, from the start's residuals: the model, its own, and the bias left."""
     model, kept = problem.information.model, problem.information.kept
-    amounts, bias, residuals = np.zeros(len(kept)), np.zeros(len(kept)), problem.residuals(model)
+    amounts, bias = np.zeros(len(kept)), np.zeros(len(kept))
     for count in range(ROUNDS if most_bias >= BIASES[1] else 0):
         if not count % FRESH_SLOPES:
             slopes = problem.slopes(model)
@@ -141,7 +141,7 @@ def _correct(problem: _Problem, most_bias: float) -> tuple[Model, Floats]:
             if moved and np.mean((left := problem.residuals(moved)) ** 2) < 1.2 * misfit:
                 model, amounts, residuals = moved, amounts + share * step, left
                 break
-    return model, bias
+    return model, residuals, bias
 
 
 def _expected_bias(slopes: Floats, residuals: Floats, kept: Floats, most: float) -> tuple[Floats, Floats]:

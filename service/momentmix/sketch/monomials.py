@@ -48,10 +48,14 @@ class Monomials:
         codes, places = np.unique(self.codes[:, None] + self.codes, return_inverse=True)
         return type(self)(self.axes, codes), places
 
+    @cached_property
+    def _walk(self) -> Ints:
+        """All but 1, in order of powers: each is its first axis times the latest one of a degree less."""
+        return np.argsort(self.codes % BASE**self.axes)[1:]
+
     def sums(self, columns: Floats, weights: Floats) -> Floats:
         """(m,): Σ w f(u), over the columns u."""
-        # In order of powers, a monomial is its first axis times the latest one of a degree less.
-        walk, sums = np.argsort(self.codes % BASE**self.axes)[1:], np.full(len(self.codes), weights.sum())
+        walk, sums = self._walk, np.full(len(self.codes), weights.sum())
         sums[walk] = product_sums(columns, weights, self.first_axes[walk], self.degrees[walk])
         return sums
 
