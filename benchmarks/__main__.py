@@ -29,7 +29,10 @@ def sizes() -> None:
         ["Stream", "Sketch, KB", "Time buckets, MB"],
         ([name, a / 1e3, b / 1e6] for name, a, b in sizing.sizes()),
     )
-    print(f"\nA million documents with an endless tail of words: {documents.endless_tail().megabytes:.1f} MB")
+    tail = documents.endless_tail()
+    print(
+        f"\nA million documents with new words: {tail.megabytes:.1f} MB, {tail.purity:.0%} rightly labelled"
+    )
 
 
 def main() -> None:

@@ -122,7 +122,7 @@ def test_unfinished_uploads_hold_bounded_memory_and_give_it_back(capped):
                 upload.sendall(head + bytes(BODY - 1))
         refused, *_ = select.select(uploads, [], [], 30)[0]  # Whichever was being read when the cap was met.
         assert b" 503 " in refused.recv(100)
-        eventually(lambda: feed.post([[1, 2]]).is_success)
+        eventually(lambda: feed.post([[1, 2]]).is_success, 20)  # Well before the uploads time out.
     eventually(lambda: capped.http.post(f"{feed.path}/samples", content=b"[[1, 2]]".ljust(BODY)).is_success)
 
 

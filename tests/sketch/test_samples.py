@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
+from momentmix.errors import InvalidInput
 from momentmix.sketch.grouping import group_cells
 from momentmix.sketch.kernels import nearest
 from momentmix.sketch.moments import within
@@ -65,6 +66,13 @@ def test_moments_from_another_frame_are_carried_over_closely():
     assert moments.covered == pytest.approx(weights.sum())
     np.testing.assert_allclose(moments.lines[:, :3], expected[:, :3], atol=1e-4)
     np.testing.assert_allclose(moments.lines[:, 4], expected[:, 4], rtol=0.03)
+
+
+def test_a_frame_with_more_leading_axes_than_are_kept_is_refused():
+    state = sketch_of(*drifting(12, 0)).to_state()
+    state["moments"]["frame"]["leading"] = 9
+    with pytest.raises(InvalidInput, match="leading is out of range"):
+        SampleSketch.from_state(state, 12, 7, None)
 
 
 def test_merging_cells_spares_a_light_distant_one():

@@ -61,7 +61,7 @@ class Frame:
     def from_state(cls, state: blob.State, width: int) -> Self:
         directions = blob.array(state, "directions", None, width, low=-1e160, high=1e160)
         blob.require(len(directions) <= LEADING + MIXED, "its frame has too many axes")
-        return cls(directions, int(blob.number(state, "leading", 1, min(len(directions), width))))
+        return cls(directions, int(blob.number(state, "leading", 1, min(len(directions), width, LEADING))))
 
 
 def principal_axes(cells: SampleCells, known: Floats | None, most: int) -> Floats:

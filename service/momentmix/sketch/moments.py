@@ -98,8 +98,9 @@ class ProjectedMoments:
         weight, planes = lines[0, 0], _planes(lines, mixed)
         same = np.allclose([*lines[:, 0], joint[0]], weight, atol=0)
         blob.require(weight <= 1e30 and same, "its moments disagree")
-        for sums, powers in (lines, np.arange(2 * degree + 1)), (mixed, degree), (joint, degrees):
-            blob.require((np.abs(sums) <= 1.001 * weight * REACH**powers).all(), "its moments are too large")
+        most = 1.001 * weight * REACH ** np.arange(2 * degree + 1)
+        for sums, bounds in (lines, most), (mixed, weight * REACH**degree), (joint, most[degrees]):
+            blob.require((np.abs(sums) <= bounds).all(), "its moments are too large")
         centre = blob.array(state, "centre", width, low=-1e101, high=1e101)
         return cls(frame, centre, lines, planes, joint, blob.number(state, "covered", 0, 1.001 * weight))
 

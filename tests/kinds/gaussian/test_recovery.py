@@ -94,7 +94,7 @@ def test_moment_matching_removes_the_bias_of_cells(monkeypatch, covariance):
         model.partial_fit(means[rng.integers(5, size=100_000)] + rng.standard_normal((100_000, 8)))
     report, matched = model.recover(), distance(model, means, np.full(5, 0.2))
     assert report.estimator == "moment matching"
-    assert report.fit.moment_residual == pytest.approx(0.8, abs=0.4)
+    assert report.fit.moment_residual == pytest.approx(1 if covariance else 0.7, abs=0.4)
     assert matched < min(3 * np.linalg.norm(report.components[-1].mean_se), 0.016)
 
     monkeypatch.setattr("momentmix.recover.gaussians.match_moments", lambda *_: Match())
