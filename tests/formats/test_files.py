@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from momentmix.errors import InvalidInput
-from momentmix.formats import holds_text, npy, pieces, read_file
+from momentmix.formats import holds_text, jsontext, npy, pieces, read_file
 from momentmix.kinds.registry import ROUTES
 from reading import bags, judge, send, take, values
 
@@ -31,6 +31,9 @@ FILES = {
     "envelope": json.dumps({"samples": OBJECTS}),
     "lines": "\n".join(map(json.dumps, OBJECTS)),
     "indented values": "\n".join(json.dumps(row, indent=1) for row in OBJECTS),
+    "devices, some silent": json.dumps(
+        [{"device": "d", "log": log} for at in range(0, 400, 5) for log in (OBJECTS[at : at + 5], [], [])]
+    ),
     "senml": json.dumps(PACK, indent=0),
     "influx": "".join(f'm,t=1 a={a},s="\n" {t}\nm,t=1 b={b} {t}\n' for t, a, b in READINGS),
 }
@@ -39,6 +42,7 @@ FILES = {
 @pytest.fixture
 def small_pieces(monkeypatch):
     monkeypatch.setattr(pieces, "PIECE", 1001)
+    monkeypatch.setattr(jsontext, "_LONG_LINE", 1001)
     monkeypatch.setattr(npy, "_BLOCK", 1001)
 
 
@@ -53,6 +57,20 @@ def test_pieces_give_what_the_whole_gives(small_pieces, form, pack):
     assert joined(intakes) == values(take(FILES[form])) == ROWS.tolist()
     assert np.concatenate([intake.times for intake in intakes]).tolist() == TIMES.tolist()
     assert all(intake.sent == len(intake.kept) <= 50 for intake in intakes)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        json.dumps({"a": dict(enumerate(ROWS[:, 0])), "b": dict(enumerate(ROWS[:, 1]))}),
+        json.dumps({at: {"a": a, "b": b} for at, (a, b) in enumerate(ROWS)}, indent=1) + "\n" * 2000,
+        "\n".join(json.dumps(row, indent=2) for row in ROWS.tolist()),
+        json.dumps(ROWS[:200].tolist()) + json.dumps(ROWS[200:].tolist()),
+    ],
+    ids=["pandas by column", "pandas by row", "indented lists", "two arrays"],
+)
+def test_a_json_value_that_spans_pieces_keeps_its_meaning(small_pieces, text):
+    assert joined(send(text.encode())) == values(take(text)) == ROWS.tolist()
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -87,7 +105,7 @@ def test_an_error_far_into_a_file_gives_its_line(small_pieces):
 )
 def test_memory_does_not_grow_with_the_file(monkeypatch, start, row):
     monkeypatch.setattr(pieces, "PIECE", 4096)
-    monkeypatch.setattr("momentmix.formats.jsontext._LONG_LINE", 4096)
+    monkeypatch.setattr(jsontext, "_LONG_LINE", 4096)
 
     def peak(count):
         file = io.BytesIO(start + row * count + (b"[1, 2]]" if start == b"[" else row))

@@ -32,6 +32,7 @@ class JsonReader:
         self._splitter = Splitter()
         self._points: RowAssembler | None = None
         self._pack: senml.Pack | None = None
+        self._has_unnested = False
 
     def feed(self, text: str, then: Then) -> Table:
         values, source = self._splitter.feed(text, then)
@@ -113,20 +114,23 @@ class JsonReader:
 
     def _unnested(self, table: Table, first: Any) -> Table:
         path, rows = self._reading.rows_at, table.rows
-        if path == nested.ITSELF or not (path or (nested.may_hold_rows(first) and not self._route.text)):
+        if self._has_unnested:  # Then a first value with no rows in it does not speak for the rest.
+            first = next(filter(self._holds_rows, rows), first)
+        if path == nested.ITSELF or not (path or self._holds_rows(first)):
             return table
-        check_nesting([first])
-        if not path and not (
-            (collectd.is_values(first) or nested.holds_rows(first)) and not self._suits(first)
-        ):
-            return table
+        self._has_unnested = not path
         check_nesting(list(rows))
-        inner = (collectd.from_json if collectd.is_values(first) else nested.rows_within)(
-            list(rows), self._reading
-        )
-        broken = [] if collectd.is_values(first) else list(table.refused.values())
-        refused = dict(inner.refused) | dict(enumerate(broken, len(inner)))
+        if collectd.is_values(first):
+            return collectd.from_json(list(rows), self._reading)
+        inner, broken = nested.rows_within(list(rows), self._reading), table.refused.values()
+        refused = dict(enumerate(broken, len(inner)))
         return replace(inner, rows=[*inner.rows, *[None] * len(broken)], refused=refused)
+
+    def _holds_rows(self, value: Any) -> bool:
+        if self._route.text or not nested.may_hold_rows(value):
+            return False
+        check_nesting([value])
+        return (collectd.is_values(value) or nested.holds_rows(value)) and not self._suits(value)
 
     def _suits(self, row: Any) -> bool:
         """Whether an object has all of the stream's columns as it stands."""

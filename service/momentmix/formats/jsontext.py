@@ -15,7 +15,7 @@ from momentmix.tables.table import quote
 BROKEN = object()  # In place of a line that is not JSON.
 # A few lines of a title, of comments or of a record that was cut, above the start of JSON rows.
 TITLE = re.compile(r'\s*+(?:[^\s\[{"].*+\s*+){1,5}?(?=\{\s*+"|\[\s*+(?:[\[{]|-?[\d.]++,))')
-_LONG_LINE = 1 << 20  # A first line longer than this is not waited for.
+_LONG_LINE = 1 << 20  # A first line or a list that is longer than this is not waited for.
 _MOST_BROKEN = 10_000  # Lines in a batch. With more, this is not JSON Lines, and each costs time.
 _SPACE = re.compile(r"[\s\x1e]*")  # RFC 7464 starts each value with U+001E.
 _COMMA = re.compile(r"\s*([,\]])\s*")
@@ -44,6 +44,8 @@ class Splitter:
         self._line = 1  # That on which the held text starts.
         self._by_line: bool | None = None
         self._in_array = False
+        self._count = 0  # Of the top-level values so far.
+        self._came_whole = False  # Whether any did. A list that is cut may then well be one row.
         self._retry_at = 0
 
     def feed(self, text: str, then: Then) -> tuple[list[Any], str]:
@@ -67,6 +69,7 @@ class Splitter:
         values, at = self._read_values(text, then)
         if then == "end" and (at < len(text) or self._in_array):
             raise self._syntax_error(text, at)
+        self.single = then == "end" and self._count == 1
         self._line += text.count("\n", 0, at)
         self._held, self._retry_at = text[at:], min(2 * (len(text) - at), MAX_BYTES)
         check_held(self._held, "One JSON value", "Check its syntax, or write JSON Lines or a bare array.")
@@ -77,12 +80,14 @@ class Splitter:
         at = _skip_space(text, 0)
         while at < len(text):
             found = _decode(text, at)
-            if not self._in_array and found and (found[1] < len(text) or then != "more"):
+            if not self._in_array and found and (then != "more" or _skip_space(text, found[1]) < len(text)):
                 values.append(found[0])
-                at = found[1]
+                self._count, self._came_whole, at = self._count + 1, True, found[1]
             elif not self._in_array and text[at] == "[" and then != "end":
+                if self._came_whole and len(text) - at < _LONG_LINE:
+                    break
                 values.append(Items())
-                values[-1].opens, self._in_array, at = True, True, at + 1
+                values[-1].opens, self._in_array, self._count, at = True, True, self._count + 1, at + 1
             elif self._in_array and text[at] == "]":
                 self._in_array, at = False, at + 1
             elif self._in_array and found and (comma := _COMMA.match(text, found[1])):
