@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from momentmix.errors import InvalidInput, TooLarge
+from momentmix.errors import InvalidInput
 from momentmix.formats.format import TextFormat
 from momentmix.formats.header import is_value, trimmed
 from momentmix.formats.layout import HEAD_ROWS, JOINED, NO_DELIMITER, Layout, find_layout, split
@@ -16,6 +16,7 @@ from momentmix.formats.reading import AUTOMATIC, Reading, Then, check_held, chec
 from momentmix.limits import MAX_DOCUMENT_LENGTH, MAX_VALUES
 from momentmix.numerics import Floats
 from momentmix.tables import names
+from momentmix.tables.sheet import too_sparse
 from momentmix.tables.table import Reason, Route, Table, quote
 
 _HEAD = 1 << 20  # Characters in which to find the layout, besides the line that runs past them.
@@ -139,7 +140,7 @@ def _fit(rows: list[list[str]], layout: Layout) -> list[list[str]]:
         len(rows) * (width - layout.fewest) > MAX_VALUES
         and len(rows) * width - sum(map(len, rows)) > MAX_VALUES
     ):
-        raise TooLarge(f"A batch has at most {MAX_VALUES:,} values, counting the absent. Split it.")
+        raise too_sparse()
     for row in rows:
         if len(row) != width or not row[0].strip():
             filled = len(trimmed(row))

@@ -60,7 +60,7 @@ def is_encoded(body: Any) -> bool:
     return isinstance(body, dict) and isinstance(body.get("source"), dict) and "notation" in body["source"]
 
 
-def unwrap(body: dict[str, Any], key: str, route: Route, reading: Reading) -> Table:
+def unwrap(body: dict[str, Any], key: str, reading: Reading) -> Table:
     rows = body[key] if isinstance(body[key], list) else [body[key]]
     if len(body) == 1:
         return Table(rows, notation=reading.notation())

@@ -9,7 +9,7 @@ from typing import Any
 from momentmix.formats.format import TextFormat
 from momentmix.formats.points import RowAssembler
 from momentmix.formats.reading import Reading, Then, check_size, whole_lines
-from momentmix.tables.table import Reason, Route, Table
+from momentmix.tables.table import Reason, Table
 from momentmix.tables.timestamps import EARLIEST_EPOCH, epoch_seconds
 
 _MAX_STRING = 1 << 16  # The protocol's limit on a string field.
@@ -43,7 +43,7 @@ def is_line_protocol(head: str) -> bool:
 
 
 class InfluxReader:
-    def __init__(self, route: Route, reading: Reading) -> None:
+    def __init__(self, reading: Reading) -> None:
         self._precision = reading.precision
         self._points = RowAssembler(reading)
         self._held = ""
@@ -96,4 +96,9 @@ def _value(text: str) -> Any:
         return _BOOLEANS.get(text, text)
 
 
-FORMAT = TextFormat(name="influx", holds="numbers", reader=InfluxReader, recognise=is_line_protocol)
+FORMAT = TextFormat(
+    name="influx",
+    holds="numbers",
+    reader=lambda _, reading: InfluxReader(reading),
+    recognise=is_line_protocol,
+)

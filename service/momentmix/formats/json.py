@@ -74,7 +74,7 @@ class JsonReader:
             return None
         if isinstance(value, dict):
             if key := envelope.rows_key(value, self._route):
-                return envelope.unwrap(value, key, self._route, self._reading)
+                return envelope.unwrap(value, key, self._reading)
             return envelope.by_column(value, self._reading) if single and not self._route.text else None
         if not isinstance(value, list):
             return None

@@ -49,5 +49,5 @@ def read_numbers(body: bytes, route: Route, reading: Reading) -> Table | None:
         return None
     if lists != 1 + len(values) + len(others) or body.find(b"{", body.index(b"[")) > 0:
         return None  # Something lies deeper.
-    table = envelope.unwrap(others | {route.name: [None] * len(values)}, route.name, route, reading)
+    table = envelope.unwrap(others | {route.name: [None] * len(values)}, route.name, reading)
     return replace(table, rows=values) if table.names is None or len(table.names) == width else None

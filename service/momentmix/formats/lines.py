@@ -18,7 +18,7 @@ def first_lines(head: str) -> list[str]:
 
 
 def mostly(test: Callable[[str], object], lines: list[str]) -> bool:
-    """It stops early, as every CSV file is put to it."""
+    """Whether most of the lines pass a test. It stops early, since it runs on every CSV file too."""
     failures = 0
     for line in reversed(lines):
         if not test(line) and (failures := failures + 1) > (1 - _MOST) * len(lines):
@@ -55,4 +55,5 @@ class LineReader:
         )
 
     def finished(self, rows: list[Record | None], then: Then) -> list[Record | None]:
+        """The rows to give now, for a subclass whose rows span lines."""
         return rows

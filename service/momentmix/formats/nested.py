@@ -5,6 +5,7 @@ from itertools import islice, zip_longest
 from typing import Any, NamedTuple, TypeGuard
 
 from momentmix.errors import InvalidInput, TooLarge
+from momentmix.formats.lines import Record
 from momentmix.formats.reading import Reading, check_rows
 from momentmix.limits import MAX_NAME_LENGTH, MAX_VALUES
 from momentmix.tables import names
@@ -33,7 +34,6 @@ _MOST_LABELS = 32  # Each is repeated in every row.
 _SERIES = ("*",)
 
 Path = tuple[str, ...]
-Record = dict[str, Any]
 
 
 class _Found(NamedTuple):
@@ -61,7 +61,7 @@ class _Found(NamedTuple):
 
 
 def may_hold_rows(value: Any) -> bool:
-    """It is quick to say no of a plain row."""
+    """A quick test that a plain row fails."""
     if isinstance(value, list):
         return bool(value) and isinstance(value[0], dict)
     return isinstance(value, dict) and not set(map(type, value.values())).isdisjoint((list, dict))

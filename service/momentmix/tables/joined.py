@@ -35,7 +35,7 @@ class Lines:
 
     columns: dict[str, Readings]
     filled: list[int]
-    """For each line, a bit for each column that it has a reading of."""
+    """For each line, a bit for each column that it has a reading of, or -1 if it names no quantity."""
     labels: series.Labels
     units: dict[str, str]
     warnings: list[str]
@@ -47,9 +47,9 @@ class Clock:
 
     def __init__(self, sheet: Sheet, settings: TableSettings) -> None:
         notation, time_column = sheet.table.notation, settings.time_column
-        firsts = {name: numbers([sheet.first(at)]) for at, name in enumerate(sheet.names)}
         if not (sheet.named or time_column):
-            time_column = next((name for name, first in firsts.items() if holds_epochs(first)), None)
+            firsts = zip(sheet.names, sheet.firsts, strict=True)
+            time_column = next((name for name, first in firsts if holds_epochs(numbers([first]))), None)
         try:
             screen = self._read(sheet, time_column, notation._replace(timestamps=True))
         except AmbiguousDates:
@@ -98,11 +98,8 @@ class Joined:
         silences = np.where(np.diff(source[order], prepend=-1), np.inf, np.diff(times[order], prepend=np.nan))
         starts = row_starts(map(lines.filled.__getitem__, order.tolist()), silences.tolist(), period)
         row, firsts = np.cumsum(starts) - 1, order[starts]
-        self._firsts, self._source, self._by_time = (
-            firsts,
-            source[firsts],
-            np.lexsort((firsts, times[firsts])),
-        )
+        self._firsts, self._source = firsts, source[firsts]
+        self._by_time = np.lexsort((firsts, times[firsts]))
         self._columns = {name: (row[place[own.lines]], own.entries) for name, own in columns.items()}
         for name in making:
             self._columns.setdefault(name, (np.arange(len(firsts)), objects(lines.labels[name])[firsts]))

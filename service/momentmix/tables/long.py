@@ -88,7 +88,7 @@ def find_long(sheet: Sheet, settings: TableSettings, heading: Heading) -> Long |
         return Long(lone[0] if value is None else value, (name,), unit)
     if value is None:
         return None
-    source = source_position(sheet, settings.source_column) if settings.source_column else None
+    source = source_position(sheet, settings.source_column)
     labels = [
         at for at in _labels(sheet) if at not in (value, unit) and (at != source or is_topic(sheet, at))
     ]
@@ -113,7 +113,7 @@ def is_topic(sheet: Sheet, at: int) -> bool:
 
 
 def _declared(sheet: Sheet, option: str, name: str | None) -> int | None:
-    at = source_position(sheet, name) if name else None
+    at = source_position(sheet, name)
     if name and at is None:
         raise InvalidInput(f"{option} is {quote(name)}, but the columns are {listing(sheet.names)}.")
     return at

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from momentmix.errors import TooLarge
 from momentmix.limits import MAX_MAGNITUDE, MAX_VALUES
 from momentmix.numerics import Bools, Floats
 from momentmix.schema.settings import TableSettings
@@ -14,7 +13,7 @@ from momentmix.tables.long import is_numeric
 from momentmix.tables.numerals import doubtful_comma, is_blank, is_text, numbers
 from momentmix.tables.screening import Screen
 from momentmix.tables.selection import DATE_PART, TIMESTAMP, select
-from momentmix.tables.sheet import GLANCE, Sheet
+from momentmix.tables.sheet import GLANCE, Sheet, too_sparse
 from momentmix.tables.table import MOST_WARNINGS, Heading, Reason, Skip, Table, listing, quote
 from momentmix.tables.units import Column, in_one_unit
 from momentmix.tables.widening import may_widen, widened
@@ -180,7 +179,7 @@ class Measurements:
 
     def _with_gaps(self, values: Floats, positions: Sequence[int | None]) -> Floats:
         if len(values) * len(positions) > max(MAX_VALUES, 2 * values.size):
-            raise TooLarge(f"A batch has at most {MAX_VALUES:,} values, counting the absent. Split it.")
+            raise too_sparse()
         whole = np.full((len(values), len(positions)), np.nan)
         whole[:, [at is not None for at in positions]] = values
         if len(kept := self.screen.kept):

@@ -29,6 +29,10 @@ def check_width(width: int) -> None:
         )
 
 
+def too_sparse() -> TooLarge:
+    return TooLarge(f"A batch has at most {MAX_VALUES:,} values, counting the absent. Split it.")
+
+
 class Sheet:
     """Rows of one shape. A row of another shape is a misfit, and reads as blanks."""
 
@@ -165,7 +169,7 @@ class Sheet:
             present = len(self) - len(self.misfits)
             entries = present * width if self._keys is None else sum(map(len, self._rows))
             if len(self) * width > 2 * entries:
-                raise TooLarge(f"A batch has at most {MAX_VALUES:,} values, counting the absent. Split it.")
+                raise too_sparse()
 
 
 def _as_rows(rows: Any) -> Any:

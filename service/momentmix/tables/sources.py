@@ -27,8 +27,10 @@ def is_device(name: str) -> bool:
     return bool(own) and own <= _DEVICES
 
 
-def source_position(sheet: Sheet, source_column: str) -> int | None:
+def source_position(sheet: Sheet, source_column: str | None) -> int | None:
     """The column of that name, else the one nested field of that name, else SenML's device."""
+    if not source_column:
+        return None
     at = names.find([source_column], sheet.names)[0]
     if at is None:
         at = names.find([source_column], [name.rpartition(".")[2] for name in sheet.names])[0]

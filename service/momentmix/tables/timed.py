@@ -79,8 +79,7 @@ class Timed:
     def by_source(self) -> Iterator[tuple[str, Ints]]:
         """Each source and the positions of its rows."""
         names, codes = self.codes()
-        ends = np.bincount(codes).cumsum()
-        return zip(names, np.split(codes.argsort(kind="stable"), ends[:-1]), strict=False)
+        return zip(names, positions_by_code(codes), strict=False)
 
     def to_state(self) -> blob.State:
         state = {"batch": self.batch.to_state(), "time": self.times}
@@ -94,6 +93,11 @@ class Timed:
     def from_state(cls, state: blob.State, batch: Any, arrived: float = 0.0) -> Self:
         sources = np.array(state["names"], object)[state["sources"]] if "names" in state else ""
         return cls(batch, state["time"], sources, state.get("partial", False), state.get("arrived", arrived))
+
+
+def positions_by_code(codes: Ints) -> list[Ints]:
+    """The positions that hold 0, those that hold 1, and so on."""
+    return np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
 
 
 def _dtype(value: object) -> type:

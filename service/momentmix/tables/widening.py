@@ -20,6 +20,7 @@ from momentmix.tables.selection import FEW
 from momentmix.tables.sheet import Sheet, check_width
 from momentmix.tables.sources import is_device, source_names, source_position
 from momentmix.tables.table import Heading, Table, listing
+from momentmix.tables.timed import positions_by_code
 from momentmix.tables.timing import holds_epochs
 from momentmix.tables.units import MAX_UNIT_LENGTH, spelt
 
@@ -67,17 +68,8 @@ def widened(
     yield replace(table, warnings=table.warnings + long.warnings) if long and long.warnings else table
 
 
-def _groups(codes: Ints, count: int) -> list[Ints]:
-    """The positions of each code."""
-    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes, minlength=count))[:-1])
-
-
-def _source(sheet: Sheet, settings: TableSettings) -> int | None:
-    return source_position(sheet, settings.source_column) if settings.source_column else None
-
-
 def _labels(sheet: Sheet, taken: set[int | None], settings: TableSettings) -> series.Labels:
-    source = _source(sheet, settings)
+    source = source_position(sheet, settings.source_column)
     others = series.label_columns(sheet, (at for at in range(len(sheet.names)) if at not in {*taken, source}))
     if source is None or not settings.source_column:
         return others
@@ -88,13 +80,14 @@ def _long_lines(
     sheet: Sheet, long: Long, timed: list[int], settings: TableSettings, heading: Heading
 ) -> Lines:
     chief, warnings = long.names[0], list(long.warnings)
+    source = source_position(sheet, settings.source_column)
     quantity, used = series.quantities(sheet, long.names), set[int]()
     if sheet.names[chief] == NAME:
-        quantity, used = series.with_labels(sheet, quantity, _source(sheet, settings))
+        quantity, used = series.with_labels(sheet, quantity, source)
     labels = _labels(sheet, {*timed, *long.names, *used, long.value, long.unit}, settings)
     if is_topic(sheet, chief) and not sheet.table.notation.name_column:
         topics, (quantity, places) = set(quantity), series.split_topics(quantity)
-        as_source = settings.source_column if _source(sheet, settings) == chief else None
+        as_source = settings.source_column if source == chief else None
         labels[as_source or sheet.names[chief]] = places
         if len(topics) > len(set(quantity)) and not settings.source_column:
             warnings.append(
@@ -109,7 +102,7 @@ def _long_lines(
     lines = Lines({}, [0] * len(sheet), labels, {}, warnings, names.loose(sheet.names[chief]) == "entityid")
     written = None if long.unit is None else objects(source_names(sheet.column(long.unit)))
     texts, unwanted = [], []
-    for code, (name, own) in enumerate(zip(found, _groups(codes, len(found)), strict=True)):
+    for code, (name, own) in enumerate(zip(found, positions_by_code(codes), strict=True)):
         if name and wanted and code not in wanted:
             unwanted.append(name)
         elif not any(map(is_numeric, entries[own])) and not all(map(is_blank, entries[own])):
@@ -149,7 +142,7 @@ def _is_reading(sheet: Sheet, at: int, entries: Any) -> bool:
 
 
 def _may_be_staggered(sheet: Sheet) -> bool:
-    """Whether some rows have no column of readings in common, and few have them all."""
+    """Whether some rows have no column of readings in common."""
     columns = range(len(sheet.names))
     if not sheet.named or len(sheet) < 2 or not any(is_blank(sheet.entry(0, at)) for at in columns):
         return False
@@ -164,10 +157,9 @@ def _may_be_staggered(sheet: Sheet) -> bool:
 def _staggered_lines(sheet: Sheet, timed: list[int], settings: TableSettings) -> Lines:
     sheet.check_size(len(sheet.names))
     lines, taken = Lines({}, [0] * len(sheet), {}, dict(sheet.table.units), []), set[int | None](timed)
+    source = source_position(sheet, settings.source_column)
     for at, name in enumerate(sheet.names):
-        if at not in (*timed, _source(sheet, settings)) and _is_reading(
-            sheet, at, entries := sheet.column(at)
-        ):
+        if at not in (*timed, source) and _is_reading(sheet, at, entries := sheet.column(at)):
             own = [line for line, entry in enumerate(entries) if not is_blank(entry)]
             bit, lines.columns[name] = 1 << len(lines.columns), Readings(np.array(own), objects(entries)[own])
             taken.add(at)
