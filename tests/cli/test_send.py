@@ -100,6 +100,16 @@ def test_a_dry_run_shows_the_rows_and_stores_nothing(momentmix):
     assert momentmix("show", name, "--json").json["count"] == 1
 
 
+@pytest.mark.parametrize(("rows", "columns"), [(3, ["a", "b"]), (2000, ["a"])])
+def test_a_dry_run_lets_a_late_column_join_when_the_service_would(momentmix, rows, columns):
+    Path("early.csv").write_text("a\n" + "".join(f"{at % 7}.5\n" for at in range(rows)))
+    Path("late.csv").write_text("a,b\n1.5,7.5\n0.5,2.5\n")
+    command = "send", unique(), "early.csv", "late.csv", "--json"
+    dry, sent = momentmix(*command, "--dry-run").json, momentmix(*command).json
+    assert sent["columns"] == columns
+    assert {name: dry[name] for name in sent} == sent
+
+
 def test_settings_can_be_changed(momentmix):
     Path("log.csv").write_text("v\n1\n-5\n")
     momentmix("send", name := unique(), "log.csv")

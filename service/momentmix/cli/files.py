@@ -8,7 +8,6 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,8 +17,9 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeR
 
 from momentmix.errors import InvalidInput
 from momentmix.formats import Reading, holds_text, read_file
+from momentmix.kinds.registry import KINDS, ROUTES
 from momentmix.schema.settings import Settings
-from momentmix.tables.table import Heading, Route, Table
+from momentmix.tables.table import Heading, Table, concatenate
 
 STDIN = Path("-")
 HEAD_BYTES = 2**16  # Enough of a file to tell numbers from documents.
@@ -59,10 +59,11 @@ class Files:
             return holds_text(source.head(), path.name, self.reading)
 
     def feed(
-        self, route: Route, consume: Callable[[Table], None], stream: tuple[Settings, Heading], *, live: bool
+        self, consume: Callable[[Table], None], settings: Settings, heading: Heading, *, live: bool
     ) -> None:
         """Hand over every row, as `read_file` gives them. An error, also one of `consume`, names the file."""
-        read = partial(read_file, route=route, reading=self.reading, stream=stream, live=live)
+        route = ROUTES[KINDS[settings.kind].route]._replace(columns=heading.columns or ())
+        read = partial(read_file, route=route, reading=self.reading, stream=(settings, heading), live=live)
         gathered: list[Table] = []
         characters = 0
         with _progress(self._sizes, self.bar) as advance:
@@ -71,7 +72,7 @@ class Files:
                 if gathered and not (
                     whole and len(gathered) < GATHERED_FILES and characters < GATHERED_CHARACTERS
                 ):
-                    consume(_joined(gathered))
+                    consume(concatenate(gathered))
                     gathered, characters = [], 0
                 if whole:
                     gathered.append(table)
@@ -80,7 +81,7 @@ class Files:
                     with _naming(path):
                         consume(table)
             if gathered:
-                consume(_joined(gathered))
+                consume(concatenate(gathered))
 
     def locate(self, position: int) -> tuple[str, int]:
         """The file that holds the row at this position among all rows, and the row's position in it."""
@@ -171,11 +172,6 @@ def _size(path: Path) -> int:
 def _is_bare_text(table: Table) -> bool:
     extras = (table.names, table.weights, table.times)
     return isinstance(table.rows[0], str) and not table.refused and all(extra is None for extra in extras)
-
-
-def _joined(tables: list[Table]) -> Table:
-    warnings = tuple(dict.fromkeys(warning for table in tables for warning in table.warnings))
-    return replace(tables[0], rows=[table.rows[0] for table in tables], warnings=warnings)
 
 
 @contextmanager

@@ -11,9 +11,8 @@ from momentmix.client import Receipt
 from momentmix.estimators.accumulator import Accumulator
 from momentmix.kinds.documents.embedding import embed_here
 from momentmix.kinds.documents.text.encoder import DEFAULT_MODEL
-from momentmix.kinds.registry import ROUTES
 from momentmix.schema.settings import Query
-from momentmix.tables.table import Heading, Table
+from momentmix.tables.table import Table
 
 INPUT = intake.Input(without=("timestamps", "bucket", "max_buckets", "retention"))
 
@@ -44,7 +43,7 @@ def fit(parser: argparse.ArgumentParser, argv: list[str]) -> None:
             read.check(strict=True)
         receipt += intake.receipt_of(read)
 
-    files.feed(ROUTES[kind.route], consume, (stream.settings, Heading()), live=False)
+    files.feed(consume, stream.settings, stream.heading, live=False)
     account = intake.account(receipt, files)
     answer = stream.answer(query, question.regimes(args))
     report = answer.report(question.words(args))

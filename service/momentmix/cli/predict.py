@@ -10,7 +10,7 @@ from momentmix.cli.flags import Flags
 from momentmix.cli.terminal import complain
 from momentmix.errors import InvalidInput
 from momentmix.formats import Reading
-from momentmix.kinds.registry import KINDS, ROUTES
+from momentmix.kinds.registry import KINDS
 from momentmix.tables.table import Table
 
 READING = Flags("reading", Reading, without={"timestamps"})
@@ -32,7 +32,7 @@ def predict(parser: argparse.ArgumentParser, argv: list[str]) -> None:
     warned = set[str]()
     with remote.connect(args) as client:
         stream = client.describe(args.stream)
-        kind, heading = KINDS[stream["kind"]], intake.heading_of(stream, is_open=False)
+        settings = KINDS[stream["kind"]].settings.model_validate(stream["settings"])
 
         def consume(table: Table) -> None:
             nonlocal rows, blank
@@ -48,8 +48,7 @@ def predict(parser: argparse.ArgumentParser, argv: list[str]) -> None:
                     warned.add(warning)
                     complain(f"Warning: {warning}")
 
-        route = ROUTES[kind.route]._replace(columns=heading.columns or ())
-        files.feed(route, consume, (kind.settings.model_validate(stream["settings"]), heading), live=True)
+        files.feed(consume, settings, intake.heading_of(stream, is_open=False), live=True)
     if blank == rows:
         raise InvalidInput(f"No row is usable. To see why, run: momentmix send {args.stream} FILE --dry-run")
     if blank:

@@ -2,12 +2,11 @@ import argparse
 from typing import Any
 
 from momentmix.cli import intake, remote
+from momentmix.cli.dry_run import DryRun
 from momentmix.cli.terminal import say, say_json
-from momentmix.cli.trial import Trial
 from momentmix.client import Client, Receipt
 from momentmix.drawing.rounding import counted
 from momentmix.errors import NotFound
-from momentmix.kinds.registry import ROUTES
 from momentmix.tables.table import Table
 
 INPUT = intake.Input()
@@ -38,13 +37,13 @@ def send(parser: argparse.ArgumentParser, argv: list[str]) -> None:
         if stream and wanted != present:
             client.create(args.stream, **wanted)  # Its refusal says what differs.
         heading = intake.heading_of(stream, stream.get("open_to_columns", settings.open_to_columns))
-        trial = Trial(kind, settings, heading, args.strict)
+        dry_run = DryRun(kind, settings, heading, stream.get("count", 0), args.strict)
         receipt, exists = Receipt(), bool(stream)
 
         def consume(table: Table) -> None:
             nonlocal receipt, exists
             if args.dry_run or not exists:  # So that a mistyped flag leaves no stream behind.
-                found = trial.read(table)
+                found = dry_run.read(table)
                 if args.dry_run or not found.accepted:
                     receipt += found
                     return
@@ -52,9 +51,8 @@ def send(parser: argparse.ArgumentParser, argv: list[str]) -> None:
             key = args.key and f"{args.key}.{receipt.rows}"
             receipt += client.send(args.stream, table, route=kind.route, strict=args.strict, key=key)
 
-        route = ROUTES[kind.route]._replace(columns=trial.heading.columns or ())
         try:
-            files.feed(route, consume, (settings, trial.heading), live=not args.dry_run)
+            files.feed(consume, settings, heading, live=not args.dry_run)
         except BaseException as error:
             if receipt.accepted and not args.dry_run:
                 error.add_note(f"Stored before that: {counted(receipt.accepted, 'row')}.")
@@ -65,14 +63,14 @@ def send(parser: argparse.ArgumentParser, argv: list[str]) -> None:
         say_json(
             {"stream": args.stream, "kind": kind.name}
             | account
-            | ({"preview": trial.first_rows} if args.dry_run else {})
+            | ({"preview": dry_run.first_rows} if args.dry_run else {})
         )
         return
     verb = "Would send" if args.dry_run else "Sent"
     say(f"{verb} {counted(receipt.accepted, 'row')} to {args.stream} ({kind.name}).")
     intake.print_account(account)
     if args.dry_run:
-        trial.print_rows()
+        dry_run.print_rows()
 
 
 def _describe(client: Client, stream: str) -> dict[str, Any]:

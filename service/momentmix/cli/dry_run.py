@@ -1,5 +1,6 @@
 """Tables read as the service would read them, with nothing stored."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -15,11 +16,12 @@ from momentmix.tables.table import Heading, Table
 FIRST_ROWS = 5
 
 
-class Trial:
-    def __init__(self, kind: Kind, settings: Settings, heading: Heading, strict: bool) -> None:
+class DryRun:
+    def __init__(self, kind: Kind, settings: Settings, heading: Heading, count: float, strict: bool) -> None:
+        """`heading` and `count` are the stream's so far."""
         self.heading = heading
         self.first_rows: list[dict[str, Any]] = []
-        self._kind, self._settings, self._strict = kind, settings, strict
+        self._kind, self._settings, self._count, self._strict = kind, settings, count, strict
 
     def read(self, table: Table) -> Receipt:
         intake = self._kind.read(table, self._settings, self.heading)
@@ -37,7 +39,9 @@ class Trial:
                 for at, row in enumerate(first.preview())
             ]
         if len(intake.kept):
-            self.heading = Heading(intake.columns, self.heading.after(intake).units)
+            self._count += len(intake.kept)
+            still_open = self.heading.open and self._count < self._kind.held_rows
+            self.heading = replace(self.heading.after(intake), open=still_open)
         return receipt_of(intake)
 
     def print_rows(self) -> None:
