@@ -30,7 +30,7 @@ def test_every_server_setting_is_a_flag_that_overrides_its_variable(momentmix, m
     assert {"--" + name.replace("_", "-") for name in Config.model_fields} <= flags
 
     started = []
-    monkeypatch.setattr("momentmix.cli.supervisor.serve", lambda config, companion: started.append(config))
+    monkeypatch.setattr("momentmix.cli.supervisor.serve", started.append)
     for name, value in {"PORT": "1234", "WORKERS": "3", "DEMO": "true"}.items():
         monkeypatch.setenv(f"MOMENTMIX_{name}", value)
     momentmix("serve", "--port", 4321, "--no-demo", "--read-tokens", "007,1e3")

@@ -28,7 +28,7 @@ def serve(parser: ArgumentParser, argv: list[str]) -> None:
     config, _ = _parse(parser, argv, Config.model_fields)
     from momentmix.cli import supervisor
 
-    supervisor.serve(config, _demo if config.demo else None)
+    supervisor.serve(config)
 
 
 def worker(parser: ArgumentParser, argv: list[str]) -> None:
@@ -64,9 +64,3 @@ def _parse(parser: ArgumentParser, argv: list[str], only: Collection[str]) -> tu
             f"`{parser.prog}` needs Linux or macOS. On Windows, run it under WSL or in Docker."
         )
     return Config.load(**flags.given(args)), args
-
-
-def _demo(config: Config) -> None:
-    from momentmix.demo import run
-
-    run(config)

@@ -10,7 +10,7 @@ import socket
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -31,10 +31,10 @@ BACKLOG = 2048  # Connections that wait while an API process restarts.
 logger = logging.getLogger(__name__)
 
 
-def serve(config: Config, companion: Callable[[Config], None] | None = None) -> None:
-    """Run until SIGINT or SIGTERM. `companion` runs once, in a process of its own, when the API is ready.
+def serve(config: Config) -> None:
+    """Run until SIGINT or SIGTERM. With `config.demo`, the demo starts once the API is ready.
 
-    The stack stops things in the order that loses no work: companion, API, workers, store.
+    The stack stops things in the order that loses no work: demo, API, workers, store.
     """
     logs.configure(config)
     stopping = threading.Event()
@@ -69,12 +69,16 @@ def serve(config: Config, companion: Callable[[Config], None] | None = None) -> 
                 keeper.tend()
             if not ready and (ready := _is_ready(config)):
                 logger.info("ready", extra={"url": config.url})
-                if companion:
-                    stack.callback(
-                        Child.stop, [Child(partial(companion, config), [*closers, listener.close])]
-                    )
+                if config.demo:
+                    stack.callback(Child.stop, [Child(partial(_demo, config), [*closers, listener.close])])
             time.sleep(TICK_SECONDS)
         logger.info("stopping")
+
+
+def _demo(config: Config) -> None:
+    from momentmix.demo import run
+
+    run(config)
 
 
 def _listen(config: Config) -> socket.socket:
