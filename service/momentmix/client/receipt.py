@@ -31,9 +31,8 @@ class Receipt:
         for reason, skip in later.skipped_reasons.items():
             earlier = reasons.get(reason) or skip | {"count": 0, "first": self.rows + skip["first"]}
             reasons[reason] = earlier | {"count": earlier["count"] + skip["count"]}
-        columns = max(
-            self.columns, later.columns, key=lambda names: len(names or ())
-        )  # More may have joined.
+        # A young stream may gain columns from one batch to the next.
+        columns = max(self.columns, later.columns, key=lambda names: len(names or ()))
         ignored = later.ignored_columns | self.ignored_columns
         return type(self)(
             self.accepted + later.accepted,

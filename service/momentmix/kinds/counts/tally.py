@@ -39,9 +39,9 @@ class Tally:
 
     @classmethod
     def of(cls, successes: Floats, trials: Floats, weights: Floats) -> Self:
+        """Of rows whose weights are within MASS_RANGE."""
         exact = np.zeros(len(weights))
-        cells = np.array([weights, trials, successes / trials, exact, exact])
-        return cls(_shrink(cells[:, weights >= MASS_RANGE[0]], CAPACITY))
+        return cls(_shrink(np.array([weights, trials, successes / trials, exact, exact]), CAPACITY))
 
     def merge(self, other: Self) -> Self:
         return type(self)(_shrink(np.hstack([self.cells, other.cells]), CAPACITY))

@@ -22,7 +22,7 @@ from momentmix.numerics import Floats, Ints
 T = TypeVar("T")
 
 LIGHTEST = 1e-150  # A smaller weight counts as 0, since products with it would underflow.
-WIDTHS = ("|u1", "<u2", "<u4")  # In which whole numbers are stored.
+WIDTHS = ("|u1", "<u2", "<u4")  # Whole numbers are stored in the narrowest of these that holds them.
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +116,7 @@ def write_counts(counts: csr_array) -> blob.State:
 
 
 def read_counts(state: blob.State, words: int, least: int) -> csr_array:
-    """Of documents that each have at least so many different words."""
+    """What `write_counts` stored, over this many `words`. Each document has at least `least` of them."""
 
     def whole_numbers(name: str, size: int | None, low: int, high: int = 2**32) -> Ints:
         given = getattr(state.get(name), "dtype", None)

@@ -36,7 +36,7 @@ class Extras:
         return None if self.vectors is None else int(self.vectors.shape[1])
 
     def allowed(self, examples: bool) -> Self:
-        """A stream that asks for no examples drops those from a merge, or from before it was changed."""
+        """Without captions unless `examples` is on. A merged sketch or an earlier setting may leave some."""
         return self if examples else replace(self, captions=None)
 
     def take(self, index: Ints) -> Self:

@@ -120,22 +120,19 @@ class Corpus:
         if not (old := self.measured):
             warm = self.sample.weights.clip(min=1) @ np.diff(self.sample.packed.indptr) >= WARM_UP
             return replace(self, measured=self.snapshots) if warm and self.matchable else self
-        if old.fewest_topics > old.axes:  # No more documents can bring that back to max_components.
+        if old.fewest_topics > old.axes:  # Too many topics to match, and more documents cannot change that.
             return self
-        if self.count >= FRAME_LIFE * old.fitted_at and self._needs_frame:
+        if self.count >= FRAME_LIFE * old.fitted_at and self._needs_frame(old):
             return replace(self, measured=self.snapshots)
         return replace(self, measured=old.update(*added.bags))
 
-    @property
-    def _needs_frame(self) -> bool:
-        if not (old := self.measured):
-            return True
+    def _needs_frame(self, old: Snapshots) -> bool:
         return self.sampled and old.fewest_topics <= old.axes and old.outdated(self.frequencies)
 
     @cached_property
     def snapshots(self) -> Snapshots:
         """The projected moments. While they lack a frame that fits, they are worked out from the sample."""
-        if self.measured and not self._needs_frame:
+        if self.measured and not self._needs_frame(self.measured):
             return self.measured
         return Snapshots.start(*self.sample.bags, *_shape(self.settings))
 

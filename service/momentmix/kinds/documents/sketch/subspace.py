@@ -112,7 +112,7 @@ class Subspace:
         """This subspace's part in a larger one, where it holds root² of the weight and z is z·turn/root."""
         on_words = (root * turn).astype(np.float32)
         means, mass = _directions(self.coordinates @ turn / max(root, SLACK), self.masses, strengths)
-        cells = replace(self.cells, mass=mass, means=means)
+        cells = Cells(mass, means)
         return type(self)(self.loadings @ on_words, self.cross @ on_words, strengths, cells, self.blocks)
 
     def to_state(self) -> blob.State:
