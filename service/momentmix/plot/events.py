@@ -17,7 +17,7 @@ ENDS = {"normal": "novel", "resumed": "silent"}
 MAX_EVENTS = 200  # The newest, besides those that still go on.
 
 
-class Happening(Reply):
+class EventView(Reply):
     time: str
     source: str | None
     headline: str
@@ -26,14 +26,14 @@ class Happening(Reply):
     ongoing: bool
 
 
-def happenings(events: Sequence[Event]) -> list[Happening]:
+def event_views(events: Sequence[Event]) -> list[EventView]:
     """Newest first, from events that are oldest first."""
-    seen, listed = set(), list[Happening]()
+    seen, listed = set(), list[EventView]()
     for event in reversed(events):
         episode, alarm = (event.source, ENDS.get(event.type, event.type)), event.type not in ENDS
         ongoing = alarm and episode not in seen
         seen.add(episode)
         if ongoing or len(listed) < MAX_EVENTS:
             told = event.model_dump(include={"time", "source", "detail"})
-            listed.append(Happening(**told, headline=HEADLINES[event.type], alarm=alarm, ongoing=ongoing))
+            listed.append(EventView(**told, headline=HEADLINES[event.type], alarm=alarm, ongoing=ongoing))
     return listed

@@ -19,7 +19,7 @@ from momentmix.drawing.charts import (
     signal,
 )
 from momentmix.drawing.scene import Badge, Chart, Spec, legible, shortened
-from momentmix.plot.events import Happening
+from momentmix.plot.events import EventView
 
 LANES_HEIGHT = 170  # In pixels, shared by the lanes,
 LANE_RANGE = 24, 52  # each of which stays within these.
@@ -83,7 +83,7 @@ def shares_chart(
     badges: Sequence[Badge],
     labels: Mapping[int, str],
     noun: str,
-    events: Sequence[Happening],
+    events: Sequence[EventView],
 ) -> Chart:
     """`buckets` are those of a stream's history, with a share for each badge."""
     steps = _steps(buckets)
@@ -140,7 +140,7 @@ def _steps(buckets: Sequence[Mapping[str, Any]]) -> list[Spec]:
     return steps
 
 
-def _pin(event: Happening) -> Spec:
+def _pin(event: EventView) -> Spec:
     headline = ": ".join(filter(None, [event.source, event.headline]))
     lines = [shortened(legible(line), TOOLTIP_LINE) for line in (headline, event.detail)]
     return {"time": _milliseconds(event.time), "alarm": event.alarm, "lines": lines}

@@ -9,7 +9,7 @@ from momentmix.drawing.rounding import counted
 from momentmix.drawing.scene import Badge, Chart, Pair, Scene, Text, badges
 from momentmix.kinds.protocol import Mergeable
 from momentmix.kinds.registry import KINDS
-from momentmix.plot.events import Happening, happenings
+from momentmix.plot.events import EventView, event_views
 from momentmix.plot.shares import shares_chart
 from momentmix.schema.report import Event, Period, Report
 
@@ -29,7 +29,7 @@ class View(Scene):
     extent: Period | None = Field(description="The time that the buckets cover.")
     shares: Chart | None = Field(description="The shares over time.")
     sourced: bool = Field(default=False, description="Whether the rows are those of many sources.")
-    events: list[Happening] = Field(description="Newest first.")
+    events: list[EventView] = Field(description="Newest first.")
 
 
 def view_of(
@@ -62,7 +62,7 @@ def view_of(
     lanes = [
         {**bucket, "shares": [bucket[shares][ids.index(mark.id)] for mark in marks]} for bucket in buckets
     ]
-    noun, listed = "regime" if regimes else "component", happenings(events)
+    noun, listed = "regime" if regimes else "component", event_views(events)
     return View(
         **dict(scene) | {"facts": [*facts, *scene.facts]},
         kind=report.kind,

@@ -181,7 +181,7 @@ export function sourceName(name, place) {
   return actions.addressOf ? element("a", { id: `${place}-${name}`, href: actions.addressOf(name) }, text) : text;
 }
 
-function happening({ time, source, headline, detail, alarm }, place, when) {
+function eventItem({ time, source, headline, detail, alarm }, place, when) {
   const title = element("strong", {}, ...(source === null ? [] : [sourceName(source, `${place}-${time}`), ": "]), headline);
   const moment = element("time", { datetime: time }, when(new Date(time)));
   return element(alarm ? "li.alarm" : "li", {}, title, " ", element("bdi", {}, detail), " ", moment);
@@ -207,7 +207,7 @@ export function draw(view) {
   $("facts").replaceChildren(element("span.kind", {}, view.kind), ...facts);
   const ongoing = view.events.filter((event) => event.ongoing);
   const others = ongoing.length > BANNERS ? [element("li", {}, `${ongoing.length - BANNERS} more are among the events below.`)] : [];
-  fill(alarms, ...ongoing.slice(0, BANNERS).map((event) => happening(event, "alarm", ago)), ...others);
+  fill(alarms, ...ongoing.slice(0, BANNERS).map((event) => eventItem(event, "alarm", ago)), ...others);
   fill(warnings, ...view.warnings.map((text) => element("li", {}, text)));
 
   table.label(view.table, view.level === "regimes" ? "Regimes" : "Components", [view.hint, view.table?.caption].join(" ").trim());
@@ -215,7 +215,7 @@ export function draw(view) {
   fill(cards, ...view.cards.map(card));
   const quiet = "None so far. An event is raised when live rows stop fitting the mixture, or stop coming.";
   events.label(view.sourced || view.events.length, "Events", "");
-  const listed = view.events.map((event) => happening(event, "event", CLOCK.format));
+  const listed = view.events.map((event) => eventItem(event, "event", CLOCK.format));
   fill(events.body, listed.length ? element("ul", {}, ...listed) : element("p.quiet", {}, quiet));
 
   if (!$(`badge-${chosen}`)) chosen = null;
