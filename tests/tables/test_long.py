@@ -1,5 +1,6 @@
 """Tables with one reading a line, and the staggered rows of an outer join."""
 
+import io
 import json
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from momentmix import formats
 from momentmix.errors import InvalidInput
 from momentmix.formats import gathering, pieces
+from momentmix.kinds.gaussian.settings import GaussianSettings
 from momentmix.tables.frames import as_table
 from momentmix.tables.table import Heading
 from reading import ROUTES, judge, send, skips, take, values
@@ -264,3 +266,39 @@ def test_a_file_too_long_to_gather_says_so(monkeypatch):
     monkeypatch.setattr(pieces, "PIECE", 401)
     monkeypatch.setattr(gathering, "MOST_LINES", 20)
     assert "sort it by time" in send(TABLES["Home Assistant"].encode())[0].warnings[0]
+
+
+BY_FIELD = [
+    (START + 60 * at, n, float(v)) for n, own in zip("ab", ROWS.T, strict=True) for at, v in enumerate(own)
+]
+SORTED_BY_FIELD = {
+    "line protocol": lines("air,host=shed {n}={v} {t}", BY_FIELD),
+    "SenML": json.dumps([{"n": n, "t": t, "v": v} for t, n, v in BY_FIELD]),
+    "JSON Lines": lines('{{"time": "{iso}", "{n}": {v}}}', BY_FIELD),
+    "CSV": lines("{iso},{v},", BY_FIELD[:30], "time,a,b") + lines("{iso},,{v}", BY_FIELD[30:]),
+}
+
+
+@pytest.mark.parametrize("share", [0.2, 0.4, 0.7, 2])
+@pytest.mark.parametrize("name", SORTED_BY_FIELD)
+def test_a_file_sorted_by_field_is_joined_wherever_it_is_cut(monkeypatch, name, share):
+    text = SORTED_BY_FIELD[name]
+    monkeypatch.setattr(pieces, "PIECE", int(share * len(text)))
+    [intake] = send(text.encode())
+    assert (intake.columns, values(intake)) == (("a", "b"), ROWS.tolist())
+    assert intake.times.tolist() == [START + 60 * at for at in range(30)]
+
+
+def warnings_of(text):
+    stream = GaussianSettings(kind="gaussian"), Heading()
+    tables = formats.read_file(io.BytesIO(text.encode()), route=ROUTES["samples"], rows=5, stream=stream)
+    return {warning for table in tables for warning in table.warnings}
+
+
+def test_readings_too_far_apart_to_join_are_named(monkeypatch):
+    monkeypatch.setattr(pieces, "PIECE", 401)
+    monkeypatch.setattr(gathering, "MOST_LINES", 10)
+    assert not warnings_of(lines("air {n}={v} {t}", BY_FIELD[:30]))
+    assert not warnings_of(lines("air x={v},y=1 {t}", BY_FIELD))
+    for form in ("air {n}={v} {t}", "{n} {n}={v},{n}{n}=1 {t}"):
+        assert any("sort" in warning for warning in warnings_of(lines(form, BY_FIELD)))

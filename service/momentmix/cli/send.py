@@ -1,4 +1,5 @@
 import argparse
+from dataclasses import replace
 from typing import Any
 
 from momentmix.cli import intake, remote
@@ -49,7 +50,9 @@ def send(parser: argparse.ArgumentParser, argv: list[str]) -> None:
                     return
                 exists = bool(client.create(args.stream, **wanted))
             key = args.key and f"{args.key}.{receipt.rows}"
-            receipt += client.send(args.stream, table, route=kind.route, strict=args.strict, key=key)
+            sent = client.send(args.stream, table, route=kind.route, strict=args.strict, key=key)
+            # The refusal of a batch with no usable row does not repeat its warnings.
+            receipt += sent if sent.accepted else replace(sent, warnings=list(table.warnings))
 
         try:
             files.feed(consume, settings, heading, live=not args.dry_run)

@@ -21,7 +21,7 @@ from momentmix.tables.sheet import Sheet, check_width
 from momentmix.tables.sources import is_device, source_names, source_position
 from momentmix.tables.table import Heading, Table, listing
 from momentmix.tables.timed import positions_by_code
-from momentmix.tables.timing import holds_epochs
+from momentmix.tables.timing import holds_epochs, time_columns
 from momentmix.tables.units import MAX_UNIT_LENGTH, spelt
 
 _LOOK = 32  # Rows, spread over a table, that show whether it may be staggered.
@@ -30,15 +30,24 @@ _COINCIDENT = 0.1  # In a staggered table, at most this share of a column's read
 
 def may_widen(sheet: Sheet, settings: TableSettings) -> bool:
     """Whether a table that starts with these rows might need its readings joined. It is quick to say no."""
-    notation = sheet.table.notation
-    if (
-        notation.join in ("readings", "none", "done")
-        or settings.weight_column
-        or sheet.table.weights is not None
-    ):
+    return _may_join(sheet.table, settings) and (may_be_long(sheet) or _may_be_staggered(sheet))
+
+
+def timed_readings(table: Table, settings: TableSettings) -> set[str]:
+    """The columns in which these few rows have readings that could be joined by time with others."""
+    if not _may_join(table, settings) or not (sheet := Sheet(table)).named:
+        return set()
+    if table.times is None and not (settings.time_column or time_columns(sheet, None)):
+        return set()
+    found = {name for at, name in enumerate(sheet.names) if _is_reading(sheet, at, sheet.column(at))}
+    return found - {settings.time_column, settings.source_column}
+
+
+def _may_join(table: Table, settings: TableSettings) -> bool:
+    if table.notation.join in ("readings", "none", "done"):
         return False
     # A program's own array or data frame has one label for each of its rows.
-    return notation.timestamps is not None and (may_be_long(sheet) or _may_be_staggered(sheet))
+    return table.notation.timestamps is not None and not settings.weight_column and table.weights is None
 
 
 def widened(
