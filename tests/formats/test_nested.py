@@ -131,3 +131,18 @@ def test_of_an_uplink_only_the_decoded_payload_counts():
 def test_a_stream_of_collectds_first_values_reads_as_it_did():
     item = {"values": [1.5], "dsnames": ["value"], "plugin": "p", "type": "t", "interval": 10}
     assert values(take(json.dumps([item]), fixed=("values.0", "interval"))) == [[1.5, 10]]
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+@pytest.mark.parametrize("idle", [1, 6])
+@pytest.mark.parametrize("empty", [[], None, {}])
+def test_first_devices_without_rows_do_not_hide_the_rest(empty, idle, wrapped):
+    devices = [{"name": "a", "lat": 1.5, "history": empty}] * idle + [{"name": "b", "history": RECORDS}]
+    assert values(take(json.dumps({"devices": devices} if wrapped else devices))) == ROWS
+
+
+def test_rows_with_readings_stay_rows_unless_most_hold_others():
+    rows = [{"volts": 3 + at / 8, "history": []} for at in range(5)]
+    rows[-1]["history"] = RECORDS
+    assert values(take(json.dumps(rows), columns=["volts"])) == [[row["volts"]] for row in rows]
+    assert values(take(json.dumps([rows[0], rows[-1]]))) == ROWS

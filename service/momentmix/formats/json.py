@@ -116,8 +116,12 @@ class JsonReader:
         path, rows = self._reading.rows_at, table.rows
         if self._has_unnested:  # Then a first value with no rows in it does not speak for the rest.
             first = next(filter(self._holds_rows, rows), first)
-        if path == nested.ITSELF or not (path or self._holds_rows(first)):
+        if path == nested.ITSELF:
             return table
+        if not (path or self._holds_rows(first)):
+            check_nesting([first])
+            if (first := nested.later_holder(list(rows), self._holds_rows)) is None:
+                return table
         self._has_unnested = not path
         check_nesting(list(rows))
         if collectd.is_values(first):

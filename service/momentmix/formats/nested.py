@@ -1,6 +1,6 @@
 """Rows that lie somewhere inside a JSON value, as the replies of most APIs have them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple, TypeGuard
 
@@ -31,6 +31,7 @@ _PAGING = frozenset(
     {"count", "total", "page", "pages", "limit", "offset", "size", "code", "status", "version"}
 )
 _MOST_LABELS = 32  # Each is repeated in every row.
+_LOOK = 20  # Values that show whether most of a list hold rows.
 _SERIES = ("*",)
 
 Path = tuple[str, ...]
@@ -69,6 +70,26 @@ def may_hold_rows(value: Any) -> bool:
 
 def holds_rows(value: Any) -> bool:
     return isinstance(value, list) or any(map(_are_rows, _search(value, (), ())))
+
+
+def later_holder(values: Sequence[Any], holds: Callable[[Any], bool]) -> Any:
+    """A later value that `holds` rows, if the first has an empty place where its own might have been.
+
+    If the first has readings of its own, it is taken for a row unless at least half of the values hold rows.
+    """
+    if len(values) < 2 or not isinstance(first := values[0], dict | list) or not _has_empty_place(first):
+        return None
+    own = islice(first.items(), 100) if isinstance(first, dict) else ()
+    if not any(_has_readings(key, value, ()) and not is_remark(key[:80]) for key, value in own):
+        return next(filter(holds, values), None)
+    holders = list(filter(holds, look := values[:_LOOK]))
+    return holders[0] if 2 * len(holders) >= len(look) else None
+
+
+def _has_empty_place(value: Any) -> bool:
+    if isinstance(value, dict):
+        return not value or any(map(_has_empty_place, value.values()))
+    return value is None or value == []
 
 
 def rows_within(values: list[Any], reading: Reading) -> Table:
@@ -126,7 +147,7 @@ def _search(value: Any, path: Path, parents: tuple[Record, ...]) -> Iterator[_Fo
                 yield from _search(inner, (*path, key[:MAX_NAME_LENGTH]), (*parents, value))
     elif isinstance(value, list) and value:
         first = value[0]
-        if may_hold_rows(first) and (isinstance(first, list) or any(map(holds_rows, value[:VECTOR]))):
+        if _are_holders(value):
             for item in value:
                 yield from _search(item, path, parents)
         elif isinstance(first, dict):
@@ -137,6 +158,13 @@ def _search(value: Any, path: Path, parents: tuple[Record, ...]) -> Iterator[_Fo
             yield _Found(path, pairs, parents)
         elif isinstance(first, list):
             yield _Found(path, value, parents)
+
+
+def _are_holders(items: list[Any]) -> bool:
+    """Whether the items of a list hold rows, and are not rows themselves."""
+    if may_hold_rows(first := items[0]) and (isinstance(first, list) or any(map(holds_rows, items[:VECTOR]))):
+        return True
+    return later_holder(items, lambda item: may_hold_rows(item) and holds_rows(item)) is not None
 
 
 def _as_table(value: Record, path: Path, parents: tuple[Record, ...]) -> _Found | None:
