@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from harness import MOMENTMIX, environment, eventually, unique
+from momentmix.formats import pieces
 from relay import relay_to
 
 
@@ -117,3 +118,18 @@ def test_settings_can_be_changed(momentmix):
     assert momentmix("send", name, "log.csv", "--json").json["skipped"] == 1
     assert momentmix("change", name, "--unset", "missing_values").status == 0
     assert momentmix("send", name, "log.csv", "--json").json["skipped"] == 0
+
+
+def test_a_dry_run_shows_failures_under_their_own_heading(momentmix):
+    Path("games.csv").write_text("wins,losses\n3,7\n")
+    out = momentmix("send", unique(), "games.csv", "--kind", "counts", "--dry-run").out
+    heading, _, row = (line.split()[-2:] for line in out.splitlines()[-3:])
+    assert (heading, row) == (["wins", "losses"], ["3", "7"])
+
+
+def test_readings_too_far_apart_to_join_are_named_though_they_are_skipped(momentmix, monkeypatch):
+    times = range(1_772_438_400, 1_772_450_400)
+    Path("log.lp").write_text("".join(f"{n} {n}1={t % 7},{n}2={t % 5} {t}\n" for n in "ab" for t in times))
+    monkeypatch.setattr(pieces, "PIECE", Path("log.lp").stat().st_size // 2)
+    warnings = momentmix("send", unique(), "log.lp", "--json").json["warnings"]
+    assert any("'b1', 'b2' start too far into the input" in warning for warning in warnings)

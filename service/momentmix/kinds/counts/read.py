@@ -1,5 +1,7 @@
 """The usable rows of successes and trials in a table."""
 
+from typing import Any
+
 import numpy as np
 
 from momentmix.kinds.counts.settings import CountsSettings
@@ -15,6 +17,13 @@ _SUCCESSES = frozenset({"successes", "success", "k", "hits", "heads", "wins", "c
 _TRIALS = frozenset({"trials", "n", "total", "size", "attempts", "tosses", "flips", "impressions"})
 _FAILURES = frozenset({"failures", "failure", "misses", "tails", "losses"})
 _WEIGHTS = ("weight", "weights", "freq", "frequency")
+
+
+class _WithFailures(Rows):
+    """Successes and trials, of a stream whose second column is named for the failures."""
+
+    def preview(self) -> list[Any]:
+        return [[successes, trials - successes] for successes, trials in super().preview()]
 
 
 def read(table: Table, settings: CountsSettings, heading: Heading) -> Intake[Rows]:
@@ -36,13 +45,18 @@ def read(table: Table, settings: CountsSettings, heading: Heading) -> Intake[Row
         return f"it has {values[row, 0]:.15g} successes in {values[row, 1]:.15g} trials"
 
     screen.skip(((values < 0) | (values % 1 != 0)).any(axis=1), Reason.NOT_A_COUNT, pair)
-    if names.loose(used[0]) in _SUCCESSES and names.loose(used[1]) in _FAILURES:
+    if _counts_failures(used):
         values[:, 1] += values[:, 0]
     successes, trials = values.T
     screen.skip(successes > trials, Reason.SUCCESSES_ABOVE_TRIALS, pair)
     screen.skip(trials == 0, Reason.NO_TRIALS, pair)
     screen.skip(trials > MAX_TRIALS, Reason.OUT_OF_RANGE, lambda row: f"{pair(row)}, past {MAX_TRIALS:g}")
-    return screen.intake(Rows(screen.keep(values), screen.keep(source.weights)), columns or used)
+    batch = _WithFailures if _counts_failures(columns or used) else Rows
+    return screen.intake(batch(screen.keep(values), screen.keep(source.weights)), columns or used)
+
+
+def _counts_failures(columns: tuple[str, ...]) -> bool:
+    return names.loose(columns[0]) in _SUCCESSES and names.loose(columns[1]) in _FAILURES
 
 
 def _choose(source: Measurements, *, first_batch: bool) -> list[int]:
