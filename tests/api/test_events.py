@@ -144,3 +144,10 @@ def test_p_values_of_ordinary_rows_are_uniform(service, kind):
         [0.05, 0.5], abs=0.02, rel=0.15
     )
     assert (odd < 1e-6, unusable) == (True, None)
+
+
+def test_a_bucket_without_weight_exports_no_shares(watchful):
+    rows, feed = mixed("gaussian", 200, 0), Feed(watchful.http, f"0-{unique()}")
+    feed.send(rows, times=[time.time() - 86_400] * len(rows)).send(rows[:1], weights=[0])
+    lines = [line for line in watchful.http.get("/metrics").text.splitlines() if feed.name in line]
+    assert {line.partition("{")[0] for line in lines} == {"momentmix_stream_events_total"}

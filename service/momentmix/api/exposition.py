@@ -36,7 +36,7 @@ async def stream_metrics(services: Services) -> list[Metric]:
             now = time.time()
             view = await store.folding.view(name, (now - seconds(head.stream.settings.bucket), now))
             found = await recover_view(services, view, MixtureQuery())
-            for summary in list(view.buckets.values())[-1:]:
+            for summary in [own for own in view.buckets.values() if own.count][-1:]:
                 own = (await services.analyse(explained, found, summary))["regime_shares"]
                 for id_, share in zip(found.answer.regime_ids, own, strict=True):
                     shares.add_metric([name, str(id_)], share)
