@@ -83,13 +83,10 @@ class Webhook:
                 ) as reply,
             ):
                 cause = str(reply.status_code)
-                outcome = (
-                    "delivered"
-                    if reply.is_success
-                    else "refused"
-                    if reply.status_code in HOPELESS
-                    else outcome
-                )
+                if reply.is_success:
+                    outcome = "delivered"
+                elif reply.status_code in HOPELESS:
+                    outcome = "refused"
         except (httpx.HTTPError, TimeoutError) as error:
             cause = type(error).__name__
         metrics.DELIVERIES.labels(outcome).inc()

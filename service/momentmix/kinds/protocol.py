@@ -131,7 +131,11 @@ class Sketch(Mergeable, Protocol):
 
 @dataclass(frozen=True)
 class Kind:
-    """One kind of stream. Each `load_*` checks a state as input, and raises `InvalidInput` on a bad one."""
+    """One kind of stream.
+
+    The loaders of batches, sketches and summaries check a state as input, and raise `InvalidInput` on a bad
+    one. `load_monitor` trusts its state, which only the store writes.
+    """
 
     name: str
     route: str

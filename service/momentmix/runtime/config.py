@@ -55,7 +55,9 @@ class Config(Variables):
     write_tokens: Listed = Field(
         default=(), repr=False, description="Tokens that may also create and ingest."
     )
-    admin_tokens: Listed = Field(default=(), repr=False, description="Tokens that may also delete.")
+    admin_tokens: Listed = Field(
+        default=(), repr=False, description="Tokens that may also delete streams and change their settings."
+    )
     allow_unauthenticated: bool = Field(
         default=False, description="Listen beyond loopback even though no token is set."
     )

@@ -96,11 +96,8 @@ class Fleet:
 
     async def read(self, head: Head, done: Fold, only: str | None) -> tuple[Members, bool]:
         """Every source, or one, with the rows of a fold that is not stored. Also: whether it had any."""
-        own, names, roll = (
-            keys(head.stream.name),
-            None if only is None else [only],
-            await self.roll(head, done.rows),
-        )
+        own, names = keys(head.stream.name), None if only is None else [only]
+        roll = await self.roll(head, done.rows)
         if roll.rows and names:
             roll = replace(roll, rows=roll.rows.take(np.flatnonzero(roll.rows.each("sources") == only)))
         changed = await self.sources(head, done, roll)
@@ -109,9 +106,8 @@ class Fleet:
         watching = Watching({name: Watch.from_bytes(data) for name, data in watches.items()})
         if roll.rows:
             watching.hear(roll.rows)
-        return {name: (data, watching.watches.get(name, Watch())) for name, data in stored.items()}, bool(
-            changed
-        )
+        members = {name: (data, watching.watches.get(name, Watch())) for name, data in stored.items()}
+        return members, bool(changed)
 
     def change(self, head: Head, watched: Watched, sources: dict[str, bytes]) -> Change:
         roll, first = watched.roll, head.events.total() + 1

@@ -18,6 +18,7 @@ from momentmix.tables.timed import Timed
 CELLS = 24
 BUCKETS = 5
 BUCKET_CELLS = 5
+_STORED = "kept"  # Any `field` will do: only a bucket without one is taken to have changed.
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Source:
         )
         stored |= {bucket: _packed(summary, BUCKET_CELLS) for bucket, summary in filled.items()}
         return type(self)(
-            _packed(whole, CELLS), tuple((b._replace(field="kept"), stored[b]) for b in buckets)
+            _packed(whole, CELLS), tuple((b._replace(field=_STORED), stored[b]) for b in buckets)
         )
 
     def to_bytes(self) -> bytes:
@@ -61,7 +62,7 @@ class Source:
         whole, *parts = (
             part.tobytes() for part in np.split(state["bytes"], np.cumsum(state["sizes"][:-1], dtype=int))
         )
-        buckets = (Bucket(since, until, filled, "kept") for since, until, filled in state["buckets"])
+        buckets = (Bucket(since, until, filled, _STORED) for since, until, filled in state["buckets"])
         return cls(whole, tuple(zip(buckets, parts, strict=True)))
 
 
