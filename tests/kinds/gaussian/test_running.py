@@ -12,6 +12,8 @@ from momentmix.errors import InvalidInput
 from momentmix.kinds.gaussian.fit.search import Search
 from momentmix.kinds.gaussian.mixture import recover
 from momentmix.kinds.gaussian.settings import GaussianSettings
+from momentmix.kinds.gaussian.sketch.guide import Guide
+from momentmix.kinds.gaussian.sketch.running import Running
 from momentmix.kinds.gaussian.stream import GaussianSketch
 from momentmix.schema.settings import Query
 from momentmix.tables.rows import Rows
@@ -54,6 +56,41 @@ def test_the_sums_give_what_em_on_all_rows_gives():
     assert model.recover().estimator == "EM on cells and sums"
     assert np.abs(model.means_ - best).max() < np.abs(on_cells.means - best).max() / 2
     assert distance(model, best, weights) < distance(model, means, WEIGHTS) / 2
+
+
+def close_pair(seed, gap, n):
+    """Five equal components in 8 columns, of which two are too close for the cells to show."""
+    rng = np.random.default_rng(seed)
+    means = equidistant(rng, 5, 8, 4)
+    means[1] = means[0] + (means[1] - means[0]) * gap / 4
+    return means, means[rng.integers(5, size=n)] + rng.normal(size=(n, 8))
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_pair_that_only_the_moments_show_is_placed_well(seed):
+    means, rows = close_pair(seed, 2.5, 170_000)
+    model = fed(rows, 5, batch=20_000)
+    assert len(model.export().sketch.running.guide) >= 5
+    assert model.weights_ == pytest.approx(np.full(5, 0.2), abs=0.025)
+    assert distance(model, means, np.full(5, 0.2)) < 0.12
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_pair_that_nothing_shows_gets_wide_errors_and_a_warning(seed):
+    model = fed(close_pair(seed, 1.5, 200_000)[1], 5, batch=100_000)
+    assert warned(model, "The sketch cannot tell components")
+    assert max(component.weight_se for component in model.recover().components) > 0.025
+
+
+def test_sums_that_came_by_way_of_coarser_ones_are_known_to_be_inexact(model):
+    sketch = model.export().sketch
+    running, cells = sketch.running, sketch.samples.cells
+    finer = Guide.of(np.ones(2), MEANS[0] + [[0.5], [-0.5]], SHAPES[[0, 0]], np.ones(2))
+    assert running.of_cells(cells, sketch.gaps, running).inexact == pytest.approx(running.inexact, abs=100)
+    assert running.inexact < 0.6 * sketch.count
+    split = Running.empty(finer, sketch.samples).of_cells(cells, sketch.gaps, running)
+    assert split.inexact == pytest.approx(sketch.count)
+    assert loaded(replace(sketch, running=split)).running.inexact == split.inexact
 
 
 def test_a_steady_stream_is_read_with_no_search_and_a_young_one_is_folded_with_none(model, monkeypatch):

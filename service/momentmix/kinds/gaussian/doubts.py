@@ -92,7 +92,8 @@ def about_the_fit(found: Fit, sketch: GaussianSketch, ids: Sequence[int]) -> Ite
                 f"over {MOSTLY_DRAWN:.0%} of its rows lack them, so its figures there rest mostly on draws."
             )
     for a, b in found.blurred:
-        yield f"The rows cannot tell components {ids[a]} and {ids[b]} apart. Send more, or lower k."
+        who, remedy = ("sketch", "Try covariance=tied") if found.bias > 1 else ("rows", "Send more")
+        yield f"The {who} cannot tell components {ids[a]} and {ids[b]} apart. {remedy}, or lower k."
     if found.dependence > 1 and count < FEW_RUNS * found.dependence:
         yield (
             "The rows change slowly or are sorted, so they count as few independent ones, and the standard "

@@ -87,18 +87,17 @@ def _fitted(samples: SampleSketch, running: Running | None) -> Running:
     chosen = bridge.guide(optimum.model)
     if running and choice and not refinement.searched:
         k, choice = len(running.guide), replace(choice, mixture=chosen)
-        guide = chosen if k == len(chosen) else bridge.guide(refinement.given(k).model)
+        finest = optimum if k == len(chosen) else refinement.given(k)
     else:
         k = _generous(trials[len(chosen) - 1 :], samples.count)
         spare = k > len(chosen) and refinement.looks_gaussian(optimum.model)
-        guide = bridge.guide(refinement.finished(k).model) if spare else chosen
-        choice = Choice(
-            chosen,
-            np.array([trial.log_likelihood for trial in trials]),
-            samples.count,
-            optimum.residual.rejected,
-        )
-    return Running.empty(guide, samples, choice)
+        finest = refinement.finished(k) if spare else optimum
+        scores = np.array([trial.log_likelihood for trial in trials])
+        choice = Choice(chosen, scores, samples.count, optimum.residual.rejected)
+    if finest.residual.rejected and refinement.looks_gaussian(finest.model):
+        guesses = (refinement.with_hidden_pair(coarse) for coarse in (finest, optimum))
+        finest = min(guesses, key=lambda guess: guess.residual.excess)
+    return Running.empty(bridge.guide(finest.model), samples, choice)
 
 
 def _improved(samples: SampleSketch, running: Running) -> Running | None:

@@ -159,7 +159,7 @@ class GaussianSketch:
     def _under(self, new: Running) -> Running:
         """These rows' sums under another guide."""
         if self.running and self.running.adds_to(new):
-            return replace(new, sums=self.running.sums, runs=self.running.runs, absent=self.running.absent)
+            return new.without_rows().then(self.running)
         if isinstance(held := self.samples.sums, RowBuffer):
             return new.without_rows().of_rows(held.rows, held.weights).with_gaps(self.gaps)
         return new.of_cells(self.samples.cells, self.gaps, self.running)

@@ -71,7 +71,7 @@ def _with_errors(problem: Problem, exact: Exact | None, gaps: Gaps, optimum: Opt
     em, count, model = problem.em, problem.coreset.count, optimum.model
     resp = em.expect(model)[0]
     information = Information.of(em, model, resp)
-    bias = 0.0 if optimum.exact else problem.coreset.bias(model)
+    bias = problem.coreset.bias(model) * (exact.bias_left(resp) ** 2 if exact and optimum.exact else 1)
     sampling, weight_errors = (
         information.mean_covariances(count, bias),
         information.weight_errors(count, bias),
@@ -95,7 +95,8 @@ def _with_errors(problem: Problem, exact: Exact | None, gaps: Gaps, optimum: Opt
         mean_errors=np.sqrt(variances.clip(min=0) * widening.means),
         moment_residual=optimum.residual.mean,
         rejected=optimum.residual.rejected and not slow,
-        blurred=blurred_pairs(em, model, weight_errors, count),
+        blurred=blurred_pairs(em, problem.coreset, model, weight_errors, bias),
+        bias=bias,
         dependence=dependence,
         drawn=drawn,
     )

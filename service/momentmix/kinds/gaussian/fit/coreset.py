@@ -18,10 +18,8 @@ from momentmix.numerics import Floats
 from momentmix.numerics.kernels import nearest
 from momentmix.schema.settings import CovarianceType
 
-BIAS = 5e-4  # Simulated mixtures of 2 to 8 columns, on 32 to 256 cells, gave 1e-4 to 2e-3 where it mattered.
-MOST_STEP = (
-    2.0  # In standard deviations: that between two equally common values. A greater one is of glitches.
-)
+BIAS = 0.12  # It gives errors that hold for overlapping mixtures of 2 to 12 columns, on 24 to 256 cells.
+MOST_STEP = 2.0  # In standard deviations: that between two equally common values. A greater is of glitches.
 NEAR_GAPS = 9  # The gaps about a value that give the resolution there,
 EDGE = 6.0  # up to this many times its own least gap, since at a crowd's edge half of them are another's.
 
@@ -85,9 +83,9 @@ class Coreset:
         return float(np.linalg.solve(components, within).diagonal().mean())
 
     def bias(self, model: Params) -> float:
-        """The variance, in standard errors, of the bias that cells leave in a change that loses half of its
-        information without labels. Cells err only in the labels, so it goes with the odds of that loss."""
-        return BIAS * self.count * self.coarseness(model) ** 2
+        """The variance, in standard errors, of the bias that cells leave in an estimate whose variance is
+        all due to unsure labels. Cells err only in the labels, so other estimates get their share of it."""
+        return BIAS * self.count / len(self.cells.mass) * self.coarseness(model) ** 2
 
     def project(self, model: Params) -> Params:
         """A model over the scaled columns, in the coreset's coordinates."""

@@ -1,18 +1,19 @@
 """When not to trust a mixture of Gaussians."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from momentmix.kinds.gaussian.fit.coreset import Coreset
-from momentmix.kinds.gaussian.fit.em import EM
+from momentmix.kinds.gaussian.fit.em import EM, features_of
 from momentmix.kinds.gaussian.fit.parameters import Params, free_parameters
 from momentmix.kinds.gaussian.sketch.moments import ProjectedMoments
 from momentmix.numerics import RIDGE, Floats
 
 LOOSE_WEIGHT = 0.25  # A weight whose standard error is this share of it is trading rows with a neighbour.
 SURPLUS = 3.0  # How much the error must exceed what counting labelled rows would give.
-CLOSE = 1.0  # Past this Bhattacharyya distance, two components are never one.
+CLOSE = 3.0  # Two components that are more standard deviations apart than this are never one.
 JUDGED = 5  # The highest degree in the moments' residual. Past it, one chance outlier outweighs the rest.
 AGREEMENT = 0.5  # In standard errors: how far the moments' means and variances may be from the cells'.
 BEYOND_CHANCE = 6  # Standard deviations of a χ², and more than usual because high moments have heavy tails.
@@ -85,30 +86,32 @@ def misfit(em: EM, model: Params, resp: Floats, count: float) -> float:
     return max(float(rows.weights @ divergences) - noise, 0.0)
 
 
-def blurred_pairs(em: EM, model: Params, weight_errors: Floats, count: float) -> tuple[tuple[int, int], ...]:
-    """Each component and its nearest, where the rows leave their weights open, or BIC would merge the two."""
-    weights, k, gaps = model.weights, len(model.weights), _bhattacharyya(model, model)
-    if k == 1:
-        return ()
+def blurred_pairs(
+    em: EM, coreset: Coreset, model: Params, weight_errors: Floats, bias: float
+) -> tuple[tuple[int, int], ...]:
+    """Each component and its nearest, where their weights are left open, or BIC would merge the two once it
+    allows for what a parameter gains from the cells' `bias`."""
+    weights, k, gaps, count = model.weights, len(model.weights), _distances(model), coreset.count
     np.fill_diagonal(gaps, np.inf)
+    nearest = {(min(j, other), max(j, other)) for j, other in enumerate(gaps.argmin(axis=1).tolist())}
+    if not (pairs := sorted(pair for pair in nearest if gaps[pair] < CLOSE)):
+        return ()
     loose = (weight_errors > LOOSE_WEIGHT * weights) & (weight_errors > SURPLUS * np.sqrt(weights / count))
-    resp, objective = em.expect(model)
-    statistics = em.collect(resp)
+    # A component that has only collapsed on a few of the points gains nothing on the others.
+    judge = replace(em, features=features_of(coreset.other_points())) if bias > 1 else em
+    statistics, objective = em.collect(em.expect(model)[0]), judge.expect(model)[1]
     added = free_parameters(k, em.width, em.covariance) - free_parameters(k - 1, em.width, em.covariance)
-    price = added * np.log(max(count, 2)) / (2 * count)
+    price = added * (np.log(max(count, 2)) + bias) / (2 * count)
 
     def mergeable(a: int, b: int) -> bool:
         merged = np.vstack([np.delete(statistics, [a, b], axis=0), statistics[a] + statistics[b]])
-        return bool(objective - em.expect(em.model(merged))[1] < price)
+        return bool(objective - judge.expect(em.model(merged))[1] < price)
 
-    pairs = sorted({(min(j, other), max(j, other)) for j, other in enumerate(gaps.argmin(axis=1).tolist())})
-    return tuple((a, b) for a, b in pairs if gaps[a, b] < CLOSE and (loose[a] or loose[b] or mergeable(a, b)))
+    return tuple((a, b) for a, b in pairs if loose[a] or loose[b] or mergeable(a, b))
 
 
-def _bhattacharyya(first: Params, second: Params) -> Floats:
-    """The distance (k, l) between each component of one model and each of the other."""
-    average = (first.covariances[:, None] + second.covariances) / 2
-    gaps = (first.means[:, None] - second.means)[..., None]
-    own = [np.linalg.slogdet(model.covariances)[1] for model in (first, second)]
-    spread = np.linalg.slogdet(average)[1] - (own[0][:, None] + own[1]) / 2
-    return np.asarray((gaps * np.linalg.solve(average, gaps)).sum(axis=(2, 3)) / 8 + spread / 2)
+def _distances(model: Params) -> Floats:
+    """Between each two means (k, k), in standard deviations of whichever component is broader that way."""
+    offsets = model.means - model.means[:, None]
+    squares = np.vecdot(offsets @ np.linalg.inv(model.covariances), offsets)
+    return np.asarray(np.sqrt(np.minimum(squares, squares.T).clip(min=0)))

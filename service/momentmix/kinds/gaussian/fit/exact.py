@@ -46,6 +46,10 @@ class Exact:
         weights = calibrated(em.weights * count, self.shares, self.places, self.running.sums)
         return None if weights is None else replace(em, weights=weights / count)
 
+    def bias_left(self, resp: Floats) -> float:
+        """The share of the cells' bias that calibration leaves in a mixture with these responsibilities."""
+        return self.running.bias_left(self.problem.coreset.points.weights, self.shares, resp)
+
     @property
     def current(self) -> bool:
         """Whether the rows since the latest search have been like those before, so that it stands."""

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from momentmix.kinds.gaussian.fit.em import EM
 from momentmix.kinds.gaussian.fit.parameters import Params
-from momentmix.numerics import Floats, Ints
+from momentmix.numerics import TINY, Floats, Ints
 from momentmix.numerics.jit import C_CUBE, C_MATRIX, INDEX_TABLE, MATRIX, compiled
 
 # Past this, covariances vary only in the directions between the means, where labels blur.
@@ -78,13 +78,13 @@ class Information:
         return self._covariances(moves, bias) / max(count, 1)
 
     def _covariances(self, moves: Floats, bias: float) -> Floats:
-        """Of what the changes move (k, a, p). Each change's variance grows by `bias` times the odds of the
-        information that it loses without labels."""
+        """Of what the changes move (k, a, p). Each variance grows by `bias` times the share of it that is due
+        to unsure labels."""
         own = moves @ moves.mT
-        if not bias:
-            return own
         labelled = moves @ np.concatenate(self.changes * np.sqrt(self.model.weights)[:, None, None]).T
-        return np.asarray(own + bias * (labelled @ labelled.mT - own))
+        unsure = 1 - np.vecdot(moves, moves) / np.vecdot(labelled, labelled).clip(min=TINY)
+        factors = np.sqrt(1 + bias * unsure.clip(min=0))
+        return np.asarray(own * factors[:, None] * factors[..., None])
 
 
 def _lost(em: EM, means: Floats, roots: Floats, pairs: Ints, resp: Floats) -> Floats:

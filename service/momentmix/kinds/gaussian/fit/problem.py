@@ -43,6 +43,8 @@ class Fit:
     """Whether that residual is beyond chance."""
     blurred: tuple[tuple[int, int], ...] = ()
     """Pairs of components that the rows cannot tell apart."""
+    bias: float = 0.0
+    """The most variance that the cells add to an estimate, as a multiple of its sampling variance."""
     dependence: float = 1.0
     """How many rows are worth one independent row."""
     drawn: Floats | None = None

@@ -10,14 +10,15 @@ from momentmix.kinds.gaussian.fit.exact import Exact
 from momentmix.kinds.gaussian.fit.parameters import Params, free_parameters
 from momentmix.kinds.gaussian.fit.problem import MIN_GAIN, Problem
 from momentmix.kinds.gaussian.fit.search import OVERFIT, Search
-from momentmix.kinds.gaussian.fit.starts import from_spikes, splits
+from momentmix.kinds.gaussian.fit.starts import from_spikes, hidden_pairs, splits
 from momentmix.limits import MAX_COMPONENTS
 from momentmix.numerics import Floats
 from momentmix.numerics.selection import Trial
 
 RISING_GAIN = 0.001  # Times k²: the bar where components touch, since more of them mostly trace a shape.
 NEARLY_GAUSSIAN = 0.01  # In `misfit`. Components that each hide two Gaussians stay well under it.
-EXPLAINED = 0.1  # The share of the moments' excess residual that more components may leave.
+EXPLAINED = 0.1  # The share of the moments' excess residual that more components may leave,
+PARTLY_EXPLAINED = 0.5  # and that a mere guess at them may.
 TOLERANCE = 0.002  # Nats over all rows: far less than the half that one standard error is worth.
 CELL_ERROR = 1e-5  # Nats a row, times the coarseness squared: below this, EM only fits the cells' own error.
 EXACT_TOLERANCE = 0.02  # As TOLERANCE, on calibrated points.
@@ -64,6 +65,15 @@ class Refinement:
     def finished(self, k: int) -> Optimum:
         """The candidate for k that `automatic` tried, converged."""
         return self._finished(self._found[k])
+
+    def with_hidden_pair(self, optimum: Optimum) -> Optimum:
+        """With a component split in two, if the rows' moments show what the cells are too coarse for."""
+        if not (optimum.residual.rejected and len(optimum.model.weights) < MAX_COMPONENTS):
+            return optimum
+        em = self.problem.em
+        guesses = hidden_pairs(em, em.collect(em.expect(optimum.model)[0]))
+        best = min((self._optimum(guess, exact=False) for guess in guesses), key=lambda o: o.residual.excess)
+        return best if best.residual.excess < PARTLY_EXPLAINED * optimum.residual.excess else optimum
 
     @property
     def searched(self) -> bool:

@@ -1,5 +1,7 @@
 """Mixtures for EM to start from, as its statistics."""
 
+from itertools import product
+
 import numpy as np
 
 from momentmix.kinds.gaussian.fit.em import EM
@@ -12,6 +14,8 @@ PLAIN_STARTS = 8
 SKEWED_STARTS = 16
 LLOYD_STEPS = 3
 SPLITS = 6  # Components tried for a split, when going from k − 1 to k.
+SHARES = (0.3, 0.5, 0.7)  # Of the weight of a hidden pair, in one of the two,
+BETWEEN = (0.4, 0.5, 0.6, 0.7)  # and of its variance, between them: from 1.6 to 3 deviations apart.
 
 
 def from_spikes(em: EM, spikes: Params) -> Floats:
@@ -69,16 +73,32 @@ def reassigned(em: EM, mixture: Floats) -> Floats:
     without = np.log((1 - em.expect(model)[0]).clip(min=ROUNDING)) @ em.weights
     spare = (without - np.log((1 - model.weights).clip(min=ROUNDING))).argmax()
     rest = em.run(np.delete(mixture, spare, axis=0), 3)[0]
-    weights, _, covariances = em.moments(rest)
+    j, axis = _unusual_axes(em, rest)[0]
+    return _split(em, rest, j, axis)
+
+
+def hidden_pairs(em: EM, mixture: Floats) -> list[Floats]:
+    """Mixtures with one more component: guesses at two that touch, and that one component may hide."""
+    axes = _unusual_axes(em, mixture)[:SPLITS]
+    return [_split(em, mixture, j, axis, *cut) for j, axis in axes for cut in product(SHARES, BETWEEN)]
+
+
+def _unusual_axes(em: EM, mixture: Floats) -> list[tuple[int, Floats]]:
+    """Each component, and the axis on which it is broadest beside the others. The most unusual is first."""
+    weights, _, covariances = em.moments(mixture)
     root = np.linalg.cholesky(np.tensordot(weights, covariances, 1) + np.diag(em.floor))
     variances, axes = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, covariances).mT))
-    j = int((weights * (variances[:, -1] - 1)).argmax())
-    return _split(em, rest, j, root @ axes[j, :, -1] * np.sqrt(max(variances[j, -1], 0)))
+    order = np.argsort(-weights * (variances[:, -1] - 1), kind="stable").tolist()
+    return [(j, root @ axes[j, :, -1] * np.sqrt(max(variances[j, -1], 0))) for j in order]
 
 
-def _split(em: EM, mixture: Floats, j: int, axis: Floats) -> Floats:
-    """Component j cut in two, across an axis whose length is its standard deviation."""
+def _split(
+    em: EM, mixture: Floats, j: int, axis: Floats, share: float = 0.5, between: float = 2 / np.pi
+) -> Floats:
+    """Component j in two parts, along an axis whose length is its standard deviation. The first part has
+    this `share` of the weight, and this share of the variance lies `between` them."""
     weights, means, covariances = em.moments(mixture[[j, j]])
-    step = np.sqrt(2 / np.pi) * axis
-    halves = Params(weights / 2, means + np.array([step, -step]), covariances - np.outer(step, step))
-    return np.vstack([np.delete(mixture, j, axis=0), em.statistics(halves)])
+    shares, step = np.array([share, 1 - share]), np.sqrt(between) * axis
+    offsets = np.outer(np.sqrt(shares[::-1] / shares) * [1, -1], step)
+    parts = Params(weights * shares, means + offsets, covariances - np.outer(step, step))
+    return np.vstack([np.delete(mixture, j, axis=0), em.statistics(parts)])

@@ -8,16 +8,15 @@ step is exact, and steps from any mixture near the guide are nearly so.
 
 import numpy as np
 
-from momentmix.numerics import Floats
+from momentmix.numerics import TINY, Floats
 
 STEPS = 30  # Of conjugate gradients. Ten or fifteen are usual.
 DAMPING = 1e-3  # Leaves alone those sums in which the points hardly differ.
 CLOSE = 0.02  # The squared error that may be left in the sums, in standard errors.
 LEAST_FACTOR = 0.05  # A weight must stay positive. What that leaves undone goes to the next pass.
 PASSES = 3
-MOST_CHANGE = (
-    0.25  # The mean squared relative change of the weights. With more, the cells contradict the sums.
-)
+UNLIKE = 0.03  # Of a component's responsibilities, in mean square: with this unexplained, sums do not help.
+MOST_CHANGE = 0.25  # The weights' mean squared relative change. With more, the cells contradict the sums.
 MOST_EXCESS = 1e-4  # The same, for the share of the rows that the guide reaches in one and not in the other.
 
 
@@ -38,6 +37,17 @@ def calibrated(weights: Floats, shares: Floats, places: Floats, sums: Floats) ->
         if factors.min() >= LEAST_FACTOR:
             break
     return np.asarray(after * (count / after.sum()))
+
+
+def bias_left(weights: Floats, shares: Floats, resp: Floats) -> float:
+    """The share of the cells' bias that calibration leaves in a mixture with these responsibilities (l, n).
+
+    It is 0 for the guide or a mixture that joins its components, and 1 for one that splits them.
+    """
+    weighted = shares * weights
+    slopes = np.linalg.lstsq(weighted @ shares.T, weighted @ resp.T)[0]
+    unexplained = np.square(resp - slopes.T @ shares) @ weights / (np.square(resp) @ weights).clip(min=TINY)
+    return float(np.sqrt(min(unexplained.max() / UNLIKE, 1)))
 
 
 def _changes(weights: Floats, shares: Floats, places: Floats, error: Floats, tolerance: float) -> Floats:

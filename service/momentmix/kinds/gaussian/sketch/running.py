@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from momentmix import blob
-from momentmix.kinds.gaussian.sketch.calibration import calibrated
+from momentmix.kinds.gaussian.sketch.calibration import bias_left, calibrated
 from momentmix.kinds.gaussian.sketch.cells import SampleCells
 from momentmix.kinds.gaussian.sketch.gaps import Gaps
 from momentmix.kinds.gaussian.sketch.guide import Guide
@@ -71,6 +71,8 @@ class Running:
     runs: Runs
     absent: Floats
     """(k, d): the weight of the gaps in each component's rows."""
+    inexact: float = 0.0
+    """The weight of the rows whose part in the sums has the cells' bias."""
 
     @classmethod
     def empty(cls, guide: Guide, samples: SampleSketch, choice: Choice | None = None) -> Self:
@@ -90,9 +92,8 @@ class Running:
         return self.is_on(other.axes) and self.guide.same_as(other.guide)
 
     def without_rows(self) -> Self:
-        return replace(
-            self, sums=0 * self.sums, runs=Runs.none(self.runs.sums.shape[1]), absent=0 * self.absent
-        )
+        runs = Runs.none(self.runs.sums.shape[1])
+        return replace(self, sums=0 * self.sums, runs=runs, absent=0 * self.absent, inexact=0.0)
 
     def with_gaps(self, gaps: Gaps) -> Self:
         """With gaps that were not counted by component shared out evenly."""
@@ -109,7 +110,7 @@ class Running:
             for part in (slice(start, start + BLOCK) for start in range(0, len(rows), BLOCK)):
                 gaps += self.guide.place(places[part])[0] * weights[part] @ absent[part]
         runs = Runs(np.add.reduceat(weights, bounds[:-1]), np.array([part[:, 0].ravel() for part in sums]))
-        return replace(self, sums=np.sum(sums, axis=0), runs=runs, absent=gaps)
+        return replace(self, sums=np.sum(sums, axis=0), runs=runs, absent=gaps, inexact=0.0)
 
     def of_cells(self, cells: SampleCells, gaps: Gaps, earlier: Self | None) -> Self:
         """The sums of these cells' rows alone, with the help of those under an `earlier` guide."""
@@ -117,7 +118,8 @@ class Running:
             return self.without_rows()
         points, weights = self.points(cells)
         if not (earlier and earlier.is_on(self.axes)):
-            return replace(self.without_rows(), sums=self.guide.sums(points, weights)).with_gaps(gaps)
+            sums = self.guide.sums(points, weights)
+            return replace(self.without_rows(), sums=sums, inexact=float(weights.sum())).with_gaps(gaps)
         shares, places = self.guide.place(points)
         before = earlier.guide.place(points)
         exact = calibrated(weights, *before, earlier.sums) if earlier.choice else None
@@ -126,7 +128,13 @@ class Running:
             sums=self.guide.sums(points, weights if exact is None else exact),
             runs=earlier.runs.predict(features_of(*before), features_of(shares, places), weights)[0],
             absent=shares * weights @ earlier.gap_shares(before[0], gaps),
+            inexact=weights.sum() * (1 if exact is None else earlier.bias_left(weights, before[0], shares)),
         )
+
+    def bias_left(self, weights: Floats, shares: Floats, resp: Floats) -> float:
+        """The share of the cells' bias that these sums leave in a mixture. Points of these weights have
+        `shares` in the guide, and the responsibilities `resp` in that mixture."""
+        return min(float(np.hypot(self.inexact / weights.sum(), bias_left(weights, shares, resp))), 1)
 
     def points(self, cells: SampleCells) -> tuple[Floats, Floats]:
         """Points for the cells that are not glitches, in the guide's coordinates; and their weights."""
@@ -146,17 +154,21 @@ class Running:
 
     def then(self, later: Self) -> Self:
         """Both must have the same guide."""
-        runs = self.runs.then(later.runs)
-        return replace(self, sums=self.sums + later.sums, runs=runs, absent=self.absent + later.absent)
+        return replace(
+            self,
+            sums=self.sums + later.sums,
+            runs=self.runs.then(later.runs),
+            absent=self.absent + later.absent,
+            inexact=self.inexact + later.inexact,
+        )
 
     @property
     def drifted(self) -> bool:
         """Whether the components' rows have changed in mean or covariance since the guide was made."""
         now, then = (sums / sums[:, :1, :1].clip(min=TINY) for sums in (self.sums, self.anchor))
         mass, count = self.sums[:, 0, 0], max(self.sums[:, 0, 0].sum(), 1)
-        drift = (
-            mass @ np.square((now - then).clip(-1e9, 1e9)).sum(axis=(1, 2)) / 4 / count
-        )  # About the KL divergence.
+        # About the Kullback-Leibler divergence.
+        drift = mass @ np.square((now - then).clip(-1e9, 1e9)).sum(axis=(1, 2)) / 4 / count
         growth = (mass / self.anchor[:, 0, 0].clip(min=1) - 1).clip(0, 3)
         each = (now.shape[1] * (now.shape[1] + 1)) // 2 - 1
         chance = each * growth.sum() + BEYOND_CHANCE * np.sqrt(2 * each * growth @ growth)
@@ -170,6 +182,7 @@ class Running:
             "anchor": self.anchor,
             "runs": self.runs.to_state(),
             "absent": self.absent,
+            "inexact": self.inexact,
         }
         optional = {"axes": self.axes, "choice": self.choice and self.choice.to_state()}
         return state | {name: value for name, value in optional.items() if value is not None}
@@ -197,6 +210,7 @@ class Running:
             anchor,
             Runs.from_state(blob.branch(state, "runs"), len(guide) * (1 + rank)),
             blob.array(state, "absent", len(guide), width, low=0, high=1e33),
+            blob.number(state, "inexact", 0, 1e33) if "inexact" in state else 0.0,
         )
 
 
