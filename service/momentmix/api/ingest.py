@@ -94,18 +94,16 @@ class _Batch:
     async def prepare(self, stream: Stream | None) -> Write:
         services, (settings, heading, intake) = self._services, await self._intake(stream)
         intake = await services.enrich(self._request.path_params["name"], settings, intake)
-        rows = Timed.of(intake, time.time())
+        rows, after = Timed.of(intake, time.time()), heading.after(intake)
         # Sources and waiting readings need the rows themselves.
         large = len(rows) >= REDUCE_ROWS and not (settings.source_column or Carry.applies(rows, settings))
-        settled = stream and large and heading.after(intake).columns == stream.columns
+        settled = stream and large and after.columns == stream.columns
         if stream and settled and (sketch := await services.store.folding.additive_sketch(stream)):
             entry = await services.parse(lambda: encode(condense(stream, sketch, rows)))
         else:
             entry = encode(rows)
-        reply = self._reply(settings, heading, intake, rows)
-        return Write(
-            settings, heading.after(intake), entry, len(rows), float(rows.batch.weights.sum()), reply
-        )
+        reply = self._reply(settings, heading, after, intake, rows)
+        return Write(settings, after, entry, len(rows), float(rows.batch.weights.sum()), reply)
 
     async def rehearse(self, stream: Stream | None) -> dict[str, Any]:
         settings, heading, intake = await self._intake(stream)
@@ -121,7 +119,7 @@ class _Batch:
             }
             for row, weight, at, source in zip(*fields, strict=True)
         ]
-        reply = self._reply(settings, heading, intake, Timed.of(intake, time.time()))
+        reply = self._reply(settings, heading, heading.after(intake), intake, Timed.of(intake, time.time()))
         return reply | {"duplicate": False, "preview": preview}
 
     async def _intake(self, stream: Stream | None) -> tuple[Settings, Heading, Intake[Any]]:
@@ -145,12 +143,12 @@ class _Batch:
         return settings, heading, intake
 
     def _reply(
-        self, settings: Settings, heading: Heading, intake: Intake[Any], rows: Timed
+        self, settings: Settings, before: Heading, after: Heading, intake: Intake[Any], rows: Timed
     ) -> dict[str, Any]:
         warnings = [*intake.warnings, *self._warnings]
         if intake.times is not None and np.max(rows.times) > time.time() + FUTURE_SECONDS:
             warnings.append("Some rows are dated over a day ahead. Check the sender's clock and `precision`.")
-        if not (heading.columns or settings.by_time) and is_uneven(rows):
+        if not (before.columns or settings.by_time) and is_uneven(rows):
             warnings.append(UNEVEN)
         reply = {
             "accepted": len(intake.kept),
@@ -158,7 +156,7 @@ class _Batch:
             "columns": intake.columns,
             "warnings": warnings,
         }
-        return reply | ({"units": units} if (units := heading.after(intake).units) else {})
+        return reply | ({"units": after.units} if after.units else {})
 
 
 @lru_cache(maxsize=64)

@@ -137,8 +137,11 @@ class Folding:
         return again if math.isfinite(again) else None
 
     async def additive_sketch(self, stream: Stream) -> Sketch | None:
-        """The stored sketch, if batches can be reduced against it."""
+        """The stored sketch, if batches can be reduced against it. The first is worth a short wait, since
+        a batch that is logged as rows costs twice as much."""
         head = await self._streams.find(stream.name)
+        if head and head.folded == START and await self._worker_finishes(head):
+            head = await self._streams.find(stream.name)
         if head and head.additive and head.stream.generation == stream.generation:
             with contextlib.suppress(Superseded):
                 return (await self._stored.revision(head)).sketch
@@ -214,13 +217,17 @@ class Folding:
         return await self._stored.carry(head, revision, sources), entries
 
     async def _commit_next(self, head: Head) -> None:
-        """For a read. A worker that has the stream in hand is ahead, so it gets a moment to finish."""
+        if not await self._worker_finishes(head):
+            await self._commit(head)
+
+    async def _worker_finishes(self, head: Head) -> bool:
+        """A worker that has the stream in hand gets a moment. Returns whether the stream has moved on."""
         name, deadline = head.stream.name, time.monotonic() + PATIENCE_SECONDS
         while await self._schedule.is_claimed(name) and time.monotonic() < deadline:
             await asyncio.sleep(POLL_SECONDS)
-            if (await self._streams.head(name)).revision != head.revision:
-                return
-        await self._commit(head)
+            if not (now := await self._streams.find(name)) or now.revision != head.revision:
+                return True
+        return False
 
     async def _commit(self, head: Head) -> None:
         """Fold the oldest page of the backlog. An entry that cannot be folded is found by halving."""
@@ -283,8 +290,10 @@ def overlapping(buckets: Mapping[Bucket, T], interval: Interval) -> dict[Bucket,
 
 
 def _base(stored: Sketch, done: Fold) -> Base | None:
-    if done.sketch is stored or not done.rows:
-        return Base(stored, None) if done.sketch is stored else None
+    if done.sketch is stored:
+        return Base(stored, None)
+    if not done.rows:
+        return None
     weight = done.rows.batch.weights.sum()
     complete = math.isclose(weight, done.sketch.count - stored.count, rel_tol=1e-6)  # Some may be a sample.
     return Base(stored, done.rows.batch) if complete and weight <= FEW * stored.count else None

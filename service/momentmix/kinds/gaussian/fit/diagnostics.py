@@ -30,39 +30,36 @@ class Residual(NamedTuple):
         return np.inf if self.mean is None else self.mean - 1
 
 
-def moment_residual(coreset: Coreset, moments: ProjectedMoments, model: Params, floor: Floats) -> Residual:
-    """How far the rows' exact moments on each axis of the frame are from the mixture's."""
-    absurd = np.abs(model.covariances).max() > 1e6  # Only a declared covariance can be.
+def moment_residuals(
+    coreset: Coreset, moments: ProjectedMoments, models: Params, floor: Floats
+) -> list[Residual]:
+    """How far the rows' exact moments on each axis of the frame are from those of each of a stack of
+    mixtures."""
+    unknown = [Residual()] * len(models.weights)
+    absurd = np.abs(models.covariances).max() > 1e6  # Only a declared covariance can be.
     if absurd or moments.covered < coreset.count / 2 or moments.degree < 3:
-        return Residual()
+        return unknown
     observed = moments.about(coreset.centre).lines[:, : JUDGED + 1] / moments.weight
     spread = np.sqrt(observed[:, 2:3].clip(min=RIDGE**2))
-    observed, axes = (
-        observed / spread ** np.arange(JUDGED + 1),
-        moments.frame.directions * coreset.scale / spread @ coreset.axes,
-    )
+    observed /= spread ** np.arange(JUDGED + 1)
+    axes = moments.frame.directions * coreset.scale / spread @ coreset.axes
     variances = coreset.points.weights @ (coreset.points.values @ axes.T) ** 2 / coreset.count
     if np.abs(np.append(observed[:, 1], variances - 1)).max() > min(AGREEMENT / np.sqrt(coreset.count), 0.1):
-        return Residual()
+        return unknown
 
-    means, variances = model.means @ axes.T, np.vecdot(axes @ (model.covariances - np.diag(floor)), axes)
+    means, variances = models.means @ axes.T, np.vecdot(axes @ (models.covariances - np.diag(floor)), axes)
     powers = [np.ones_like(means), means]
     for degree in range(1, 2 * JUDGED):  # Stein's identity.
         powers.append(means * powers[-1] + degree * variances * powers[-2])
-    expected, degrees = (model.weights @ np.array(powers)).T, np.arange(1, JUDGED + 1)
-    covariance = (
-        expected[:, degrees[:, None] + degrees] - expected[:, degrees, None] * expected[:, None, degrees]
-    )
+    expected, degrees = np.einsum("bk,ibka->bai", models.weights, powers), np.arange(1, JUDGED + 1)
+    low = expected[..., degrees]
+    covariance = expected[..., degrees[:, None] + degrees] - low[..., None] * low[..., None, :]
     covariance += RIDGE * (1 + np.abs(covariance)) * np.eye(JUDGED)
-    errors = (observed - expected[:, : JUDGED + 1])[:, 1:, None]
+    errors = (observed[:, 1:] - low)[..., None]
+    squares = np.abs((errors * np.linalg.solve(covariance, errors)).mean(axis=(1, 2, 3)))
     # The first two degrees are fitted, and leave no error.
-    mean = (
-        abs(float((errors * np.linalg.solve(covariance, errors)).mean()))
-        * coreset.count
-        * JUDGED
-        / (JUDGED - 2)
-    )
-    return Residual(mean, bool(mean > 1 + BEYOND_CHANCE * np.sqrt(2 / (JUDGED - 2) / moments.frame.leading)))
+    limit = 1 + BEYOND_CHANCE * np.sqrt(2 / (JUDGED - 2) / moments.frame.leading)
+    return [Residual(float(m), bool(m > limit)) for m in squares * coreset.count * JUDGED / (JUDGED - 2)]
 
 
 def misfit(em: EM, model: Params, resp: Floats, count: float) -> float:

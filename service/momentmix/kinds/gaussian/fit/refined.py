@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momentmix.kinds.gaussian.fit.diagnostics import Residual, misfit, moment_residual
+from momentmix.kinds.gaussian.fit.diagnostics import Residual, misfit, moment_residuals
 from momentmix.kinds.gaussian.fit.exact import Exact
 from momentmix.kinds.gaussian.fit.parameters import Params, free_parameters
 from momentmix.kinds.gaussian.fit.problem import MIN_GAIN, Problem
@@ -71,8 +71,7 @@ class Refinement:
         if not (optimum.residual.rejected and len(optimum.model.weights) < MAX_COMPONENTS):
             return optimum
         em = self.problem.em
-        guesses = hidden_pairs(em, em.collect(em.expect(optimum.model)[0]))
-        best = min((self._optimum(guess, exact=False) for guess in guesses), key=lambda o: o.residual.excess)
+        best = self._optimum(*hidden_pairs(em, em.collect(em.expect(optimum.model)[0])), exact=False)
         return best if best.residual.excess < PARTLY_EXPLAINED * optimum.residual.excess else optimum
 
     @property
@@ -150,9 +149,9 @@ class Refinement:
         end = (exact or self.problem.em).converge(start, EXACT_TOLERANCE / count, EXACT_STEPS)[0]
         return self._optimum(end, exact=bool(exact))
 
-    def _optimum(self, statistics: Floats, exact: bool) -> Optimum:
-        problem = self.problem
-        model = problem.em.model(statistics).heaviest_first()
-        return Optimum(
-            model, exact, moment_residual(problem.coreset, problem.moments, model, problem.em.floor)
-        )
+    def _optimum(self, *candidates: Floats, exact: bool) -> Optimum:
+        """Of these statistics, those that suit the rows' moments best."""
+        problem, models = self.problem, self.problem.em.model(np.array(candidates))
+        residuals = moment_residuals(problem.coreset, problem.moments, models, problem.em.floor)
+        best = int(np.argmin([residual.excess for residual in residuals]))
+        return Optimum(Params(*(part[best] for part in models)).heaviest_first(), exact, residuals[best])

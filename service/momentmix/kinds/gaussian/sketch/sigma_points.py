@@ -7,8 +7,10 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from momentmix.numerics import Floats, Ints
+from momentmix.numerics.jit import CUBE, compiled
 
 ROTATIONS = 127  # Enough that neighbouring cells seldom share one.
+LEFT_OVER = 1e-14  # A share of a variance that is only rounding.
 
 
 class SigmaPoints(NamedTuple):
@@ -28,15 +30,37 @@ def sigma_points(mass: Floats, means: Floats, covariances: Floats, draw: int = 0
     """
     width = means.shape[1]
     spread = np.asarray(covariances.any(axis=(1, 2)))
-    variances, axes = np.linalg.eigh(covariances[spread])
-    patterns, shares = _patterns(width, draw)
-    roots = (axes * np.sqrt(variances.clip(min=0))[:, None]).swapaxes(1, 2)
+    roots, (patterns, shares) = _roots(covariances[spread]), _patterns(width, draw)
 
     cells = np.repeat(np.arange(len(mass)), np.where(spread, 2 * width, 1))
     values, weights = means[cells], mass[cells]
     values[spread[cells]] += (patterns[np.arange(len(roots)) % ROTATIONS] @ roots).reshape(-1, width)
     weights[spread[cells]] *= np.tile(shares, len(roots))
     return SigmaPoints(values, weights, cells)
+
+
+@compiled(CUBE)
+def _roots(covariances: Floats) -> Floats:
+    """R with RᵀR equal to each covariance, even a singular one, by Cholesky's method with pivoting."""
+    count, width, _ = covariances.shape
+    assert covariances.shape[2] == width
+    roots, rest = np.zeros((count, width, width)), np.empty((width, width))
+    for c in range(count):
+        for a, b in np.ndindex(width, width):
+            rest[a, b] = covariances[c, a, b]
+        for i in range(width):
+            pivot, largest = 0, 0.0
+            for a in range(width):
+                if rest[a, a] > max(largest, LEFT_OVER * covariances[c, a, a]):
+                    pivot, largest = a, rest[a, a]
+            if not largest:
+                break
+            for a in range(width):
+                most = np.sqrt(max(rest[a, a], 0))  # Rounding can leave a correlation above 1.
+                roots[c, i, a] = min(max(rest[pivot, a] / np.sqrt(largest), -most), most)
+            for a, b in np.ndindex(width, width):
+                rest[a, b] -= roots[c, i, a] * roots[c, i, b]
+    return roots
 
 
 @lru_cache(maxsize=32)
