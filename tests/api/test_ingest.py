@@ -30,6 +30,13 @@ def test_a_refused_batch_creates_no_stream(service, feed, rows, strict):
     assert service.http.get(feed.path).status_code == 404
 
 
+def test_a_refusal_keeps_the_batchs_warnings(service, feed):
+    service.http.put(feed.path, json={"kind": "gaussian", "weight_column": "w"}).raise_for_status()
+    reply = feed.post([{"a": "x"}])
+    assert reply.status_code == 422
+    assert reply.json()["warnings"] == ["There is no column 'w': each row has weight 1."]
+
+
 def test_the_wrong_kind_is_told_its_route(service, any_feed):
     any_feed.send(mixed(any_feed.kind, 3))
     for kind in ROUTES.keys() - {any_feed.kind}:

@@ -41,6 +41,7 @@ def left_out(intake: Intake[Any]) -> dict[str, Any]:
         "skipped": intake.sent - len(intake.kept),
         "skipped_reasons": intake.skipped,
         "ignored_columns": intake.ignored,
+        "warnings": intake.warnings,
     }
 
 

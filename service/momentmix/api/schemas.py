@@ -36,6 +36,7 @@ class Problem(BaseModel):
     skipped: int | None = Field(default=None, description="Only for a batch that is refused for its rows.")
     skipped_reasons: dict[str, Skip] | None = None
     ignored_columns: dict[str, str] | None = None
+    warnings: list[str] | None = None
 
 
 def json_reply(content: bytes | dict[str, Any]) -> Response:

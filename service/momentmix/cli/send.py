@@ -1,5 +1,4 @@
 import argparse
-from dataclasses import replace
 from typing import Any
 
 from momentmix.cli import intake, remote
@@ -50,9 +49,7 @@ def send(parser: argparse.ArgumentParser, argv: list[str]) -> None:
                     return
                 exists = bool(client.create(args.stream, **wanted))
             key = args.key and f"{args.key}.{receipt.rows}"
-            sent = client.send(args.stream, table, route=kind.route, strict=args.strict, key=key)
-            # The refusal of a batch with no usable row does not repeat its warnings.
-            receipt += sent if sent.accepted else replace(sent, warnings=list(table.warnings))
+            receipt += client.send(args.stream, table, route=kind.route, strict=args.strict, key=key)
 
         try:
             files.feed(consume, settings, heading, live=not args.dry_run)
