@@ -265,6 +265,17 @@ async def test_a_read_does_not_wait_long_for_a_worker_that_has_died(store, monke
     await store.schedule.release(stream.name)
 
 
+async def test_a_large_batch_waits_for_the_first_sketch_only_while_a_worker_makes_it(store, monkeypatch):
+    monkeypatch.setattr("momentmix.store.folding.PATIENCE_SECONDS", 100)
+    stream = await create(store)
+    await store.log.append(stream, batch(BLOCK))
+    assert await store.folding.additive_sketch(stream) is None
+    await store.redis.command("ZADD", CLAIMED, time.time() + 3600, stream.name)
+    sketch, _ = await asyncio.gather(store.folding.additive_sketch(stream), store.folding.visit(stream.name))
+    assert sketch.count == BLOCK
+    await store.schedule.release(stream.name)
+
+
 async def test_a_restored_stream_goes_on_where_it_was(store, url, tmp_path):
     stream, config = await create(store), Config(redis_url=url)
     await store.log.append(stream, batch(BLOCK))

@@ -187,14 +187,14 @@ async def recover_view(services: Services, view: View, query: MixtureQuery) -> R
 
 async def _fit(services: Services, view: View, query: Query, period: Summary | None) -> Mixture:
     """A few new rows extend the stored sketch's mixture, which is cached until the next fold."""
-    kind = view.head.stream.kind
-    if view.base and kind.extend and not period:
-        make = partial(services.analyse, kind.recover, view.base.sketch, query, None)
+    kind, base = view.head.stream.kind, None if period else view.base
+    if base and kind.may_extend(base.sketch, query, base.batch):
+        make = partial(services.analyse, kind.recover, base.sketch, query, None)
         with suppress(NotEnoughData):
             stored = await services.store.cache.fetch((view.head.revision, query), make, lambda _: view.size)
-            if not view.base.batch:
+            if not base.batch:
                 return stored
-            if extended := await services.analyse(kind.extend, stored, view.sketch, view.base.batch):
+            if extended := await services.analyse(kind.extend, stored, view.sketch, base.batch):
                 return extended
     return await services.analyse(kind.recover, view.sketch, query, period)
 

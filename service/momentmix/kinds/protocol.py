@@ -156,7 +156,9 @@ class Kind:
     """The mixture of a sketch's rows or, given a summary too, of that summary's. Deterministic."""
     scene: Callable[[Any, Any, Pair], Scene]
     """What to draw, given a report, the summary that it was recovered from, and the columns asked for."""
-    extend: Callable[[Any, Any, Any], Mixture | None] | None = None
+    may_extend: Callable[[Any, Query, Any], bool] = lambda *_: False
+    """Given a sketch, a query and a few further rows or None: whether `extend` is worth trying."""
+    extend: Callable[[Any, Any, Any], Mixture | None] = lambda *_: None
     """Given a mixture, a later sketch and the few rows between them: that sketch's mixture, without a new
     fit. None if the rows call for one."""
     enrich: Callable[[Intake[Any], str | None], Callable[[Each], Intake[Any]] | None] = lambda *_: None

@@ -3,8 +3,9 @@
 import numpy as np
 
 from momentmix.numerics import Floats, Ints
-from momentmix.prony import Spikes, plane
+from momentmix.prony import plane
 from momentmix.prony.space import spaces
+from momentmix.prony.transport import Spikes
 
 SQUEEZE = 0.5  # The paper's eₜ/2. It damps the noise in high powers of a plane's second axis.
 

@@ -14,6 +14,8 @@ from momentmix.prony.plane import planes
 from momentmix.prony.steps import LEAST_NOISE, check_problem, in_domain, on_unit_domain
 from momentmix.prony.transport import Spikes
 
+MARGIN = 1.5  # A high moment understates the range of the spikes, since the outermost has only some weight.
+
 Oracle = Callable[[Floats, int], ArrayLike]
 """`oracle(r, degree)[t, i, j]` is E[(r·x)ⁱ xₜʲ] for each coordinate t, for i + j ≤ degree."""
 
@@ -30,7 +32,7 @@ def solve_space(
     if dimension < 1:
         raise InvalidInput("dimension must be at least 1.")
     direction = np.random.default_rng(seed).normal(size=dimension)
-    direction /= min(float(np.linalg.norm(direction)), domain.reach(direction) / domain.radius)
+    direction /= _length(direction, domain)
     return solve_along(oracle(direction, 2 * k - 1), direction, k, noise, domain)
 
 
@@ -44,7 +46,7 @@ def solve_along(
     tables, noise = on_unit_domain(moments, 2, k, noise, domain)
     if tables.shape != (len(direction), 2 * k, 2 * k):
         raise InvalidInput(f"There must be {len(direction)} tables of moments, one for each coordinate.")
-    length = min(float(np.linalg.norm(direction)), domain.reach(direction) / domain.radius)
+    length = _length(direction, domain)
     with np.errstate(all="ignore"):
         units = (length ** np.arange(2 * k)).clip(VANISHING, MAX_MAGNITUDE)
     tables = (tables / units[:, None]).clip(-(MAX_MAGNITUDE**0.5), MAX_MAGNITUDE**0.5)
@@ -56,6 +58,11 @@ def solve_along(
     return in_domain(Spikes(locations[0] * zooms[1], weights[0]), domain)
 
 
+def _length(direction: Floats, domain: Domain) -> float:
+    """What to divide r by, so that r·x is about as large as a coordinate."""
+    return min(float(np.linalg.norm(direction)), domain.reach(direction) / domain.radius)
+
+
 def _zooms(tables: Floats, noise: float) -> Floats:
     """The spikes' own range along r and in the coordinates, as far as the noise lets it be used.
 
@@ -63,7 +70,7 @@ def _zooms(tables: Floats, noise: float) -> Floats:
     """
     top = tables.shape[-1] - 2
     ranges = np.abs([tables[0, top, 0], tables[:, 0, top].max()]) ** (1 / max(top, 1))
-    return np.clip(1.5 * ranges, min(1, max(noise / LEAST_NOISE, VANISHING) ** (1 / (top + 1))), 1)
+    return np.clip(MARGIN * ranges, min(1, max(noise / LEAST_NOISE, VANISHING) ** (1 / (top + 1))), 1)
 
 
 def spaces(moments: Floats, noise: float, limits: Floats) -> Spikes:

@@ -11,15 +11,14 @@ import numpy as np
 from scipy.special import binom
 
 from momentmix.numerics import RIDGE, ROUNDING, Floats, Ints
-from momentmix.prony import Box, Spikes
 from momentmix.prony.directions import best_direction, misfits
+from momentmix.prony.domains import Box
 from momentmix.prony.line import lines
+from momentmix.prony.transport import Spikes
 
 WIDEST = 4  # The axes on which the spikes spread most. The plane of each pair of them is swept.
 ANGLES = 16
-JUDGED = (
-    4  # The highest degree of the moments that choose among the directions. Higher ones are mostly noise.
-)
+JUDGED = 4  # The highest degree of the moments that choose among the directions. The rest is mostly noise.
 
 
 def best_of_sweep(planes: Floats, k: int, errors: Floats, radius: float) -> Spikes:

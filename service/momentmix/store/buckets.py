@@ -14,7 +14,7 @@ from momentmix.numerics import Floats, Ints
 
 ROUND_SPANS = (60, 3600, 86_400)
 AGEING = 0.8  # A bucket's length grows as this power of its age. At 1, a fortnight loses its nights.
-ALL_TIME = 2**40  # Longer than the years 1 to 9999.
+FOREVER = 2**40  # Longer than the years 1 to 9999.
 
 
 class Bucket(NamedTuple):
@@ -32,7 +32,7 @@ class Bucket(NamedTuple):
 def ladder(span: int) -> list[int]:
     """Spans from this one up, each a multiple of the one before: 1h, 3h, 6h, 12h, 1d, 2d, 4d and so on."""
     spans = [span]
-    while span < ALL_TIME:
+    while span < FOREVER:
         steps = next((whole // span for whole in ROUND_SPANS if whole > span and whole % span == 0), 2)
         span *= next(factor for factor in (5, 3, 2) if steps % factor == 0)
         spans.append(span)
@@ -56,7 +56,7 @@ def arrange(buckets: Sequence[Bucket], starts: Ints, span: int, most: int) -> li
     """
     starts = np.unique(starts)
     home = locate(buckets, starts)
-    inside = starts < np.array([*(bucket.until for bucket in buckets), -ALL_TIME])[home]
+    inside = starts < np.array([*(bucket.until for bucket in buckets), -FOREVER])[home]
     gained = np.bincount(home[inside], minlength=len(buckets))
     grown = [
         Bucket(old.since, old.until, min(old.filled + int(more), (old.until - old.since) // span))

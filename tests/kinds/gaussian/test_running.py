@@ -10,7 +10,7 @@ from tests.mixtures import MEANS, SHAPES, WEIGHTS, distance, draw, em_on_rows, e
 from momentmix import GaussianMixture, blob
 from momentmix.errors import InvalidInput
 from momentmix.kinds.gaussian.fit.search import Search
-from momentmix.kinds.gaussian.mixture import recover
+from momentmix.kinds.gaussian.mixture import may_extend, recover
 from momentmix.kinds.gaussian.settings import GaussianSettings
 from momentmix.kinds.gaussian.sketch.guide import Guide
 from momentmix.kinds.gaussian.sketch.running import Running
@@ -239,11 +239,18 @@ def test_a_few_new_rows_extend_a_mixture_as_a_new_fit_would():
             assert np.array(a.covariance) == pytest.approx(np.array(b.covariance), abs=close / 50)
 
 
-@pytest.mark.parametrize("rows", [FAR * 3, [[np.nan, 1.0]], np.tile(MEANS.max(axis=0) + 6, (90, 1))])
-def test_a_stray_row_a_gap_or_a_new_regime_calls_for_a_new_fit(rows):
+@pytest.mark.parametrize("rows", [FAR * 3, np.tile(MEANS.max(axis=0) + 6, (90, 1))])
+def test_a_stray_row_or_a_new_regime_calls_for_a_new_fit(rows):
     sketch = GaussianSketch.empty(GaussianSettings(), ("x", "y")).update(batch(rows_of(0, 100_000)))
     new = batch(np.array(rows))
     assert recover(sketch, Query(k=3)).extended(sketch.update(new), new) is None
+
+
+def test_only_complete_rows_extend_and_only_a_full_refined_mixture(model):
+    sketch, rows = model.export().sketch, batch(rows_of(1, 5))
+    assert may_extend(sketch, Query(k=3), rows)
+    assert not may_extend(sketch, Query(k=3), batch(np.array([[np.nan, 1.0]])))
+    assert not any(may_extend(sketch, q, rows) for q in (Query(covariance="tied"), Query(method="prony")))
 
 
 def test_summaries_under_an_older_and_a_newer_guide_pool_under_the_newer():

@@ -1,6 +1,6 @@
 """Mixtures of Gaussians over numeric columns."""
 
-from momentmix.kinds.gaussian.mixture import FittedGaussians, recover
+from momentmix.kinds.gaussian.mixture import FittedGaussians, may_extend, recover
 from momentmix.kinds.gaussian.monitor import GaussianMonitor
 from momentmix.kinds.gaussian.read import read
 from momentmix.kinds.gaussian.report import GaussianReport
@@ -23,6 +23,7 @@ KIND = Kind(
     load_summary=GaussianSketch.from_state,
     load_monitor=GaussianMonitor.from_state,
     recover=recover,
+    may_extend=may_extend,
     extend=FittedGaussians.extended,
     absorb=GaussianSketch.absorb,
     filed=GaussianSketch.filed,

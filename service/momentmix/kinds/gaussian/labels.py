@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from momentmix.drawing.scene import shortened
+from momentmix.kinds.gaussian.sketch.angles import TURN
 from momentmix.numerics import ROUNDING, TINY, Bools, Floats
 
 MEDIUM = 0.15  # The share of the range of the means that must part medium from both low and high.
@@ -23,7 +24,7 @@ def labels(
         return ["All rows"]
     words = np.column_stack([_words(column) for column in means.T])
     gaps = np.abs(means[:, None] - means)
-    gaps = np.where(angles, np.minimum(gaps, 360 - gaps), gaps)
+    gaps = np.where(angles, np.minimum(gaps, TURN - gaps), gaps)
     overlaps = np.exp(-(gaps**2) / (4 * (variances[:, None] + variances) + ROUNDING * gaps**2 + TINY))
     # A column says little against a group that has the same word in it.
     overlaps = np.where((words[:, None] == words) & ~angles, (3 + overlaps) / 4, overlaps)
@@ -32,7 +33,7 @@ def labels(
     def label(group: int, length: int, digits: int | None) -> str:
         def phrase(at: int) -> str:
             if angles[at]:
-                return f"near {round(means[group, at]) % 360}°"
+                return f"near {round(means[group, at]) % TURN:g}°"
             if digits is None:
                 return str(words[group, at])
             step = 10 ** (np.ceil(np.log10(np.ptp(means[:, at]) or 1)) - digits)

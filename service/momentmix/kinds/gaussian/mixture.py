@@ -10,7 +10,7 @@ from scipy.linalg import solve_triangular
 
 from momentmix.errors import InvalidInput
 from momentmix.kinds.gaussian.doubts import SLOW_STREAM, about_the_fit, about_the_rows
-from momentmix.kinds.gaussian.fit import fit
+from momentmix.kinds.gaussian.fit import covariance_of, fit
 from momentmix.kinds.gaussian.fit.errors import is_slow
 from momentmix.kinds.gaussian.fit.parameters import Params, free_parameters
 from momentmix.kinds.gaussian.fit.problem import Fit
@@ -132,15 +132,13 @@ class FittedGaussians:
         return resp.T, densities
 
     def extended(self, sketch: GaussianSketch, batch: Rows) -> Self | None:
-        """One step of incremental EM. None unless the rows are complete, and no surprise."""
+        """One step of incremental EM. None if the rows are a surprise. `may_extend` must allow it."""
         found, inliers = self.found, sketch.samples.cells.inliers
         points = (self.sketch.angles.wrap(batch.values) - self.centre) / self.scale
         resp, distances, densities = self._posterior(points)
         nearest, width = distances.min(axis=0), len(self.columns)
         if (
-            (self.method, found.covariance_type) != ("refined", "full")
-            or np.isnan(points).any()
-            or not np.array_equal(sketch.angles.cuts, self.sketch.angles.cuts)
+            not np.array_equal(sketch.angles.cuts, self.sketch.angles.cuts)
             or nearest.max() > (np.sqrt(width) + REACH) ** 2
             or batch.weights @ nearest > SURPRISE * self._fitted * width
         ):
@@ -201,6 +199,12 @@ class FittedGaussians:
         apart = gaps.clip(-FARTHEST, FARTHEST) ** 2 / (a**2 + b**2) / 4 + np.log((a / b + b / a) / 2) / 2
         total: Floats = apart.sum(axis=-1) / max(1, len(self.columns) / 32)
         return total / (total + 0.2)
+
+
+def may_extend(sketch: GaussianSketch, query: Query, batch: Rows | None) -> bool:
+    """Only complete rows can extend a mixture, and only a refined one with full covariances."""
+    usual = query.method == "refined" and covariance_of(sketch.samples, query) == "full"
+    return usual and not (batch and np.isnan(batch.values).any())
 
 
 def recover(sketch: GaussianSketch, query: Query, period: GaussianSketch | None = None) -> FittedGaussians:

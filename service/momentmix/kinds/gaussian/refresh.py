@@ -95,8 +95,9 @@ def _fitted(samples: SampleSketch, running: Running | None) -> Running:
         scores = np.array([trial.log_likelihood for trial in trials])
         choice = Choice(chosen, scores, samples.count, optimum.residual.rejected)
     if finest.residual.rejected and refinement.looks_gaussian(finest.model):
-        guesses = (refinement.with_hidden_pair(coarse) for coarse in (finest, optimum))
-        finest = min(guesses, key=lambda guess: guess.residual.excess)
+        # A spare component may be in the wrong place, so the pair is also sought without it.
+        coarse = [finest] if finest is optimum else [finest, optimum]
+        finest = min(map(refinement.with_hidden_pair, coarse), key=lambda guess: guess.residual.excess)
     return Running.empty(bridge.guide(finest.model), samples, choice)
 
 

@@ -31,7 +31,7 @@ from momentmix.schema.settings import CovarianceType, Query
 
 def fit(sketch: SampleSketch, query: Query, gaps: Gaps, running: Running | None) -> Fit:
     if query.method == "prony":
-        common: CovarianceType = "known" if _covariance(sketch, query) == "known" else "tied"
+        common: CovarianceType = "known" if covariance_of(sketch, query) == "known" else "tied"
         return _by_prony(Problem(sketch, common, query.variance_floor, query.k))
     refinement = refinement_of(sketch, query, running)
     optimum, trials = (refinement.given(query.k), []) if query.k else refinement.automatic()
@@ -41,16 +41,17 @@ def fit(sketch: SampleSketch, query: Query, gaps: Gaps, running: Running | None)
 def refinement_of(
     sketch: SampleSketch, query: Query, running: Running | None, afresh: bool = False
 ) -> Refinement:
-    problem = Problem(sketch, _covariance(sketch, query), query.variance_floor, query.k)
+    problem = Problem(sketch, covariance_of(sketch, query), query.variance_floor, query.k)
     if not (running and running.is_on(axes_of(sketch))):
         return Refinement(problem, None, trusted=False)
     usual = (
-        problem.covariance == _covariance(sketch, Query()) and query.variance_floor == Query().variance_floor
+        problem.covariance == covariance_of(sketch, Query())
+        and query.variance_floor == Query().variance_floor
     )
     return Refinement(problem, Exact(problem, running), trusted=usual and running.axes is None and not afresh)
 
 
-def _covariance(sketch: SampleSketch, query: Query) -> CovarianceType:
+def covariance_of(sketch: SampleSketch, query: Query) -> CovarianceType:
     return query.covariance or ("full" if sketch.known is None else "known")
 
 
