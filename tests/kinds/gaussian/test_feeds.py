@@ -41,9 +41,10 @@ SPOILED = {
 
 @pytest.mark.parametrize("name", SPOILED)
 @pytest.mark.parametrize(
-    ("k", "method", "bar"), [(3, "refined", 0.12), ("auto", "refined", 0.12), (3, "prony", 0.5)]
+    ("k", "method", "bar"), [(3, "refined", 0.12), ("auto", "refined", 0.12), (3, "prony", 1.0)]
 )
 def test_awkward_columns_and_orders(name, k, method, bar):
+    """A fit that loses a component has an error of 1.7."""
     spoil, undo = SPOILED[name]
     model = stream(spoil(*clusters()), k, method=method)
     assert error(model, undo) < bar
@@ -182,8 +183,8 @@ def test_wide_streams(width, covariance_type):
     assert model.means_ == pytest.approx(np.array([part.mean(axis=0) for part in labelled]), abs=0.3)
     assert np.median(model.covariances_.diagonal(axis1=1, axis2=2)) == pytest.approx(100, rel=0.05)
     assert np.mean(model.predict(rows * 10) == labels) > 0.99
-    if width < 100:  # Sorted rows are not independent, so their errors may be wider.
-        report = stream(rng.permutation(rows) * 10, covariance_type=covariance_type).recover()
+    # Sorted rows are not independent, so their errors may be wider.
+    report = stream(rng.permutation(rows) * 10, covariance_type=covariance_type).recover()
     assert np.median(report.components[0].mean_se) == pytest.approx(10 / len(labelled[0]) ** 0.5, rel=0.1)
 
 

@@ -54,7 +54,8 @@ def test_two_close_components_are_not_traded_for_one_that_fits_a_few_points(seed
     means = equidistant(rng, 5, 8, 4)
     means[1] = means[0] + (means[1] - means[0]) * 1.9 / 4
     model = GaussianMixture(5).fit(means[rng.integers(5, size=300_000)] + rng.standard_normal((300_000, 8)))
-    assert model.weights_ == pytest.approx(np.full(5, 0.2), abs=0.05)
+    assert model.weights_.min() > 0.08
+    assert all(abs(c.weight - 0.2) < 4 * c.weight_se for c in model.recover().components)
 
 
 SPIKES = np.array([[0.0, 0.0, 0.0], [5.0, 1.0, -2.0], [1.0, 6.0, 3.0]])
