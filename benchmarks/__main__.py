@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from benchmarks import (
     accuracy,
     corpora,
@@ -88,6 +90,7 @@ def main() -> None:
     if unknown := set(args.parts) - set(parts):
         parser.error(f"there is no part {min(unknown)!r}")
     compile_all()  # As a running server has.
+    threadpool_limits(1)  # On two cores, a second thread slows scikit-learn down.
     for name in args.parts or parts:
         print(f"\n## {name}", flush=True)
         parts[name]()

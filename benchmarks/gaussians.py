@@ -9,7 +9,6 @@ import httpx
 import numpy as np
 from river.cluster import KMeans
 from sklearn.mixture import GaussianMixture as ScikitMixture
-from threadpoolctl import threadpool_limits
 
 from benchmarks.http_rates import servers
 from benchmarks.tools import CONVERGED, draw, error, npy_batches, post, post_array, service, table, timed
@@ -18,10 +17,8 @@ from momentmix.numerics import Floats
 from momentmix.prony import Spikes
 
 ROWS, K, REPEATS = 2_000_000, 5, 3
-one_thread = threadpool_limits.wrap(1)  # On two cores, a second thread slows scikit-learn down.
 
 
-@one_thread
 def run() -> None:
     truth, rows = draw(0, 8, K, 4.0, ROWS, unequal=True)
     with service() as http:
@@ -89,7 +86,6 @@ def floor() -> None:
     table(["2 million rows", "Seconds", "Times the first"], zip(names, times, times / times[0], strict=True))
 
 
-@one_thread
 def small_jobs() -> None:
     """Where the fixed costs of a recovery and of a call show."""
 
